@@ -1,0 +1,1 @@
+"""The rules of AT Protocol as pure code: no I/O, no clock."""

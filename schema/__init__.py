@@ -1,0 +1,1 @@
+"""What is stored: typed, versioned events and numbered SQL migrations."""
