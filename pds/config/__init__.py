@@ -1,0 +1,1 @@
+"""Settings: where they are read from, and those that the whole server shares."""
