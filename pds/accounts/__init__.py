@@ -1,0 +1,1 @@
+"""Accounts: sign-up, credentials, sessions, email, invites, status and administration."""
