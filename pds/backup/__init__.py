@@ -1,0 +1,1 @@
+"""Backups: the archive format, writing one while serving, and restoring from one."""
