@@ -1,0 +1,1 @@
+"""Outgoing email: settings, message texts and the back ends that deliver them."""

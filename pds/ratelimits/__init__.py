@@ -1,0 +1,1 @@
+"""Rate limits, counted in Postgres so that they hold across processes and nodes."""
