@@ -1,0 +1,1 @@
+"""DIDs and handles: resolving them, changing them, and publishing the changes."""
