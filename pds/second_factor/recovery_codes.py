@@ -1,0 +1,26 @@
+"""Single-use codes that stand in for a lost phone or passkey."""
+
+import hashlib
+import secrets
+import unicodedata
+
+COUNT = 10
+
+# Crockford's base 32, which forgives the letters that people mistake for digits.
+_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_LOOK_ALIKES = str.maketrans("OIL", "011")
+
+
+def new_codes() -> list[str]:
+    return ["-".join(_group() for _ in range(3)) for _ in range(COUNT)]
+
+
+def digest(did: str, typed: str) -> bytes:
+    """What is stored. With 75 random bits and the account as salt, a fast hash is enough."""
+    folded = unicodedata.normalize("NFKC", typed).upper().translate(_LOOK_ALIKES)
+    code = "".join(char for char in folded if char.isalnum())
+    return hashlib.sha256(f"{did} {code}".encode()).digest()
+
+
+def _group() -> str:
+    return "".join(secrets.choice(_ALPHABET) for _ in range(5))
