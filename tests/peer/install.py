@@ -104,6 +104,8 @@ def _run(home, *command):
 
 if __name__ == "__main__":
     try:
-        print(install_reference())
+        if not (_home() / "reference.done").exists():
+            print(f"Installing the official packages into {_home()}", file=sys.stderr)
+        install_reference()
     except Unavailable as reason:
         print(f"Tests against the official packages will be skipped: {reason}", file=sys.stderr)
