@@ -56,13 +56,18 @@ def apply_changes(
 
 
 def _missing_for(root: Cid, keys: Iterable[str], source: NodeSource) -> list[Cid]:
-    """The first absent node on each key's path, so that a caller loads a layer at a time."""
+    """The first absent node on every path, so that a caller loads a layer at a time."""
     cids = []
-    for key in keys:
+
+    def get_or_note(cid: Cid) -> Node:
         try:
-            add_covering_proof(root, key, source.get, {})
-        except MissingNodes as missing:
-            cids += missing.cids
+            return source.get(cid)
+        except MissingNodes:
+            cids.append(cid)
+            return source.get(EMPTY_ROOT)
+
+    for key in keys:
+        add_covering_proof(root, key, get_or_note, {})
     return cids
 
 
