@@ -1,0 +1,1 @@
+"""The programs behind scripts/bench, scripts/growth and scripts/faults."""
