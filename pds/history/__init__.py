@@ -1,0 +1,1 @@
+"""The log as a tool: looking at an account as it was, and undoing writes."""
