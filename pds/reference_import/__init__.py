@@ -1,0 +1,1 @@
+"""Turning the data folder of a stopped reference PDS into events."""
