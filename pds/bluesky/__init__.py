@@ -1,0 +1,1 @@
+"""The Bluesky methods that need more than plain proxying."""

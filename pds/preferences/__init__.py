@@ -1,0 +1,1 @@
+"""Private settings that the Bluesky app keeps on the PDS."""

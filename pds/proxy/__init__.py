@@ -1,0 +1,1 @@
+"""Calls that an account makes to other services through its PDS."""

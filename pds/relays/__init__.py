@@ -1,0 +1,1 @@
+"""Asking relays to subscribe to the firehose."""
