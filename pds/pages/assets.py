@@ -11,6 +11,7 @@ PREFIX = "/account/assets"
 _TYPES = {
     "pages.css": "text/css; charset=utf-8",
     "passkeys.js": "text/javascript; charset=utf-8",
+    "submit.js": "text/javascript; charset=utf-8",
     "icon.svg": "image/svg+xml",
 }
 

@@ -7,17 +7,20 @@ from collections.abc import Iterable
 _SOURCE = re.compile(r"[a-z][a-z0-9+.-]*:(//[a-z0-9.-]+(:\d+)?)?", re.IGNORECASE | re.ASCII)
 
 
-def page_headers(nonce: str, form_action: Iterable[str], images: Iterable[str]) -> dict[str, str]:
+def page_headers(
+    nonce: str, form_action: Iterable[str] | None, images: Iterable[str]
+) -> dict[str, str]:
     # A nonce rather than 'self': this origin also serves blobs that anyone can upload.
-    policy = (
+    policy = [
         "default-src 'none'",
         f"script-src 'nonce-{nonce}'",
         f"style-src 'nonce-{nonce}'",
         " ".join(["img-src 'self' data:", *_sources(images)]),
-        " ".join(["form-action 'self'", *_sources(form_action)]),
         "base-uri 'none'",
         "frame-ancestors 'none'",
-    )
+    ]
+    if form_action is not None:
+        policy.append(" ".join(["form-action 'self'", *_sources(form_action)]))
     return {
         "Content-Security-Policy": "; ".join(policy),
         "X-Frame-Options": "DENY",
@@ -28,6 +31,4 @@ def page_headers(nonce: str, form_action: Iterable[str], images: Iterable[str]) 
 
 
 def _sources(wanted: Iterable[str]) -> list[str]:
-    # CSP has no way to name an IPv6 address, so such an origin is widened to its scheme.
-    named = (source.partition("//[")[0] for source in wanted)
-    return [source for source in named if _SOURCE.fullmatch(source)]
+    return [source for source in wanted if _SOURCE.fullmatch(source)]

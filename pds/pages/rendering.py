@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from quart import Blueprint, Response, request
@@ -22,6 +23,7 @@ from pds.pages.site import Site
 from pds.protocol.errors import ProtocolError
 
 MAX_FORM_BYTES = 64 * 1024
+_NOTICE_COOKIE = "notice"
 
 _STATUSES = (
     (Forbidden, 403),
@@ -64,21 +66,33 @@ class Pages:
         /,
         status: int = 200,
         *,
-        form_action: Iterable[str] = (),
+        form_action: Iterable[str] | None = (),
         images: Iterable[str] = (),
         **context: Any,
     ) -> Response:
-        """`form_action` and `images` name other origins that this one page may reach."""
+        """`form_action` and `images` name other origins that this one page may reach.
+
+        Browsers hold every redirect after a form to `form_action`; None lifts that limit.
+        """
         known = self.site.cookie(csrf.COOKIE)
         secret = known or csrf.new_secret()
         nonce = secrets.token_urlsafe(16)
-        defaults: dict[str, Any] = {"error": None, "notice": None, "typed": {}}
+        notice = unquote(self.site.cookie(_NOTICE_COOKIE))
+        defaults = {"error": None, "notice": notice, "typed": {}, "me": None}
         html = self.templates.get_template(template).render(
             defaults | context, nonce=nonce, csrf_token=csrf.form_token(secret)
         )
         response = Response(html, status, page_headers(nonce, form_action, images))
         if not known:
             self.site.set_cookie(response, csrf.COOKIE, secret)
+        if notice:
+            self.site.set_cookie(response, _NOTICE_COOKIE, "")
+        return response
+
+    def done(self, location: str, notice: str) -> Response:
+        """Go to another page, which shows the notice once."""
+        response = redirect(location)
+        self.site.set_cookie(response, _NOTICE_COOKIE, quote(notice), max_age=60)
         return response
 
     def refused(self, template: str, refusal: Refusal, /, **context: Any) -> Response:

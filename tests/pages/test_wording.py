@@ -25,7 +25,7 @@ def test_a_browser_is_named_in_a_few_words(user_agent, name):
 
 
 def test_an_app_cannot_add_to_the_content_security_policy():
-    origins = ["https://a.example:8443", "com.example.app:", "http://[::1]:80", "https://b; x *"]
+    origins = ["https://a.example:8443", "com.example.app:", "https://b; x *"]
     policy = page_headers("n", origins, ["*"])["Content-Security-Policy"].split("; ")
-    assert "form-action 'self' https://a.example:8443 com.example.app: http:" in policy
+    assert "form-action 'self' https://a.example:8443 com.example.app:" in policy
     assert "img-src 'self' data:" in policy
