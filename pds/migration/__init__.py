@@ -1,0 +1,1 @@
+"""Moving an account between servers: receiving one, and the command that fetches one."""
