@@ -1,0 +1,1 @@
+"""The client behind `pds migrate`. It uses only standard methods, so any two servers will do."""

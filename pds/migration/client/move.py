@@ -1,0 +1,240 @@
+"""The steps of a move, in an order that leaves the account usable if it stops at any of them.
+
+Nothing is saved between runs: each step asks the servers whether it is still to be done.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import msgspec
+
+from pds.errors import OperatorError
+from pds.migration.client.remote import Remote, RemoteError, Session, decode_reply, printable
+from pds.migration.client.transfer import (
+    Display,
+    Transfer,
+    account_status,
+    missing_blobs,
+    preferences,
+)
+
+_CREATE_ACCOUNT = "com.atproto.server.createAccount"
+_CREATE_SESSION = "com.atproto.server.createSession"
+_CREDENTIALS = "com.atproto.identity.getRecommendedDidCredentials"
+
+
+class Terminal(Display, Protocol):
+    def ask(self, question: str) -> str | None:
+        """None if nobody is there to answer."""
+
+
+class RotationKeys(Protocol):
+    async def rotation_keys(self, did: str) -> Sequence[str]: ...
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request:
+    account: str
+    old_password: str = field(repr=False)
+    new_password: str = field(repr=False)
+    handle: str | None = None
+    email: str | None = None
+    invite_code: str | None = None
+    sign_in_code: str | None = None
+    plc_token: str | None = None
+    allow_missing_blobs: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    what: str
+    old: int | None
+    new: int | None
+
+    @property
+    def differs(self) -> bool:
+        return None not in (self.old, self.new) and self.old != self.new
+
+
+class _Description(msgspec.Struct, rename="camel"):
+    did: str
+    available_user_domains: list[str] = []
+
+
+class _Token(msgspec.Struct):
+    token: str
+
+
+class _Signed(msgspec.Struct):
+    operation: dict[str, Any]
+
+
+class Move:
+    def __init__(
+        self, request: Request, old: Remote, new: Remote, directory: RotationKeys, user: Terminal
+    ) -> None:
+        self._request = request
+        self._old = old
+        self._new = new
+        self._directory = directory
+        self._user = user
+
+    async def run(self, folder: Path) -> list[Count]:
+        """`folder` holds what is in transit."""
+        session = await self._sign_in_to_old()
+        await self._sign_in_to_new(session)
+        transfer = Transfer(session.did, self._old, self._new, folder, self._user)
+        status = await account_status(self._new)
+        if not status.activated:
+            await self._copy(transfer)
+            if not status.valid_did:
+                await self._move_identity(session.did)
+                await self._copy(transfer)  # Whatever was posted while the mail was on its way.
+            await self._new.call("com.atproto.server.activateAccount")
+        elif status.valid_did:
+            # The new server may have been written to since, so only add what it lacks.
+            await transfer.copy_blobs()
+        else:
+            raise OperatorError(
+                f"{session.did} is active on {self._new.url}, but its DID points elsewhere. "
+                "Deactivate it there, then run this again"
+            )
+        counts = await self._count(transfer)
+        await self._old.call("com.atproto.server.deactivateAccount", {})
+        for cid in sorted(transfer.lost):
+            self._user.say(f"The old server no longer has the blob {printable(cid)}.")
+        for cid, reason in transfer.refused.items():
+            self._user.say(f"The blob {printable(cid)} was left behind: {reason}")
+        return counts
+
+    async def _sign_in_to_old(self) -> Session:
+        body = {
+            "identifier": self._request.account,
+            "password": self._request.old_password,
+            "allowTakendown": True,
+        }
+        code = self._request.sign_in_code
+        if code is None:
+            try:
+                return await self._old.open_session(_CREATE_SESSION, body)
+            except RemoteError as error:
+                if error.name != "AuthFactorTokenRequired":
+                    raise
+            code = self._user.ask("Sign-in code for the old server")
+            if code is None:
+                raise OperatorError("The old server wants a code: run again with --sign-in-code")
+        return await self._old.open_session(_CREATE_SESSION, body | {"authFactorToken": code})
+
+    async def _sign_in_to_new(self, old: Session) -> None:
+        password = self._request.new_password
+        try:
+            body = {"identifier": old.did, "password": password}
+            await self._new.open_session(_CREATE_SESSION, body)
+            self._user.say(f"The account already exists on {self._new.url}; carrying on.")
+            return
+        except RemoteError as error:
+            if error.status != 401 or error.name in ("AuthFactorTokenRequired", "AccountTakedown"):
+                raise
+        server = await self._new.query("com.atproto.server.describeServer", _Description)
+        proof = await self._old.query(
+            "com.atproto.server.getServiceAuth", _Token, aud=server.did, lxm=_CREATE_ACCOUNT
+        )
+        account = {
+            "did": old.did,
+            "handle": self._request.handle or await self._choose_handle(old.handle, server),
+            "email": self._request.email or old.email,
+            "password": password,
+            "inviteCode": self._request.invite_code,
+        }
+        given = {name: value for name, value in account.items() if value is not None}
+        try:
+            created = await self._new.open_session(_CREATE_ACCOUNT, given, bearer=proof.token)
+        except RemoteError as error:
+            if "already" not in error.message:
+                raise
+            hint = "If an earlier run made this account, give the new password that it used"
+            raise OperatorError(f"{error}. {hint}") from None
+        self._user.say(f"Created {printable(created.handle)} on {self._new.url}, not yet active.")
+
+    async def _choose_handle(self, handle: str, new: _Description) -> str:
+        """A domain of one's own moves along; a name that the old server lent does not."""
+        old = await self._old.query("com.atproto.server.describeServer", _Description)
+        if handle.endswith(tuple(old.available_user_domains)) and new.available_user_domains:
+            return handle.partition(".")[0] + new.available_user_domains[0]
+        return handle
+
+    async def _copy(self, transfer: Transfer) -> None:
+        await transfer.copy_repo()
+        await transfer.copy_blobs()
+        await transfer.copy_preferences()
+        if transfer.refused and not self._request.allow_missing_blobs:
+            raise OperatorError(
+                f"Could not copy {len(transfer.refused)} of the blobs "
+                f"({next(iter(transfer.refused.values()))}). "
+                "Mend that and run this again, or add --allow-missing-blobs"
+            )
+
+    async def _move_identity(self, did: str) -> None:
+        wanted = await self._new.query(_CREDENTIALS, dict[str, Any])
+        if not did.startswith("did:plc:"):
+            wanted.pop("rotationKeys", None)
+            self._user.say(msgspec.json.format(msgspec.json.encode(wanted)).decode())
+            raise OperatorError(
+                f"The data is copied. Put the values above in the document of {printable(did)}, "
+                f"then run this again with --from {self._old.url}"
+            )
+        keys = [*await self._own_rotation_keys(did), *wanted.get("rotationKeys", ())]
+        wanted["rotationKeys"] = list(dict.fromkeys(keys))
+        reply = await self._old.call(
+            "com.atproto.identity.signPlcOperation",
+            wanted | {"token": await self._plc_token()},
+            repeatable=False,
+        )
+        signed = decode_reply(f"{self._old.url} answered signPlcOperation", reply, _Signed)
+        await self._new.call(
+            "com.atproto.identity.submitPlcOperation", {"operation": signed.operation}
+        )
+        self._user.say(f"{printable(did)} now points to {self._new.url}.")
+
+    async def _own_rotation_keys(self, did: str) -> list[str]:
+        """The recovery keys that the owner added, which must stay ahead of any server's."""
+        try:
+            servers = (await self._old.query(_CREDENTIALS, dict[str, Any])).get("rotationKeys", ())
+        except RemoteError as error:
+            if error.name != "InvalidToken":
+                raise
+            self._user.say("The old server will not name its rotation keys, so all are replaced.")
+            return []
+        return [key for key in await self._directory.rotation_keys(did) if key not in servers]
+
+    async def _plc_token(self) -> str:
+        if self._request.plc_token:
+            return self._request.plc_token
+        await self._old.call("com.atproto.identity.requestPlcOperationSignature", repeatable=False)
+        token = self._user.ask("The old server has mailed you a code. Enter it to move the account")
+        if not token:
+            raise OperatorError(
+                "The data is copied, and the old server has mailed you a code. "
+                "Run this again with --plc-token CODE"
+            )
+        return token
+
+    async def _count(self, transfer: Transfer) -> list[Count]:
+        old, new = await transfer.old_status(), await account_status(self._new)
+        old_blobs = old.expected_blobs - len(await missing_blobs(self._old)) if old else None
+        new_blobs = new.expected_blobs - len(await missing_blobs(self._new))
+        old_preferences, new_preferences = (
+            await preferences(self._old),
+            await preferences(self._new),
+        )
+        return [
+            Count("Records", old.indexed_records if old else None, new.indexed_records),
+            Count("Blobs", old_blobs, new_blobs),
+            Count("Preferences", _length(old_preferences), _length(new_preferences)),
+        ]
+
+
+def _length(items: Sequence[object] | None) -> int | None:
+    return None if items is None else len(items)
