@@ -1,0 +1,27 @@
+"""The advisory locks that processes on one database agree on."""
+
+from enum import IntEnum
+
+from eventstore.connection import Connection, Statement
+
+_BASE = 0x7064_7300  # "pds"
+
+
+class Lock(IntEnum):
+    APPEND = _BASE + 1
+    MIGRATE = _BASE + 2
+    REBUILD = _BASE + 3
+    LEADER = _BASE + 4
+
+
+def lock_for_transaction(lock: Lock) -> Statement:
+    return Statement(f"SELECT FROM pg_advisory_xact_lock({lock.value})")
+
+
+async def hold(connection: Connection, lock: Lock, *, shared: bool = False) -> None:
+    """Wait for the lock, and keep it until the connection closes."""
+    await connection.script(f"SELECT pg_advisory_lock{'_shared' if shared else ''}({lock.value})")
+
+
+async def try_to_hold(connection: Connection, lock: Lock) -> bool:
+    return bool(await connection.value("SELECT pg_try_advisory_lock($1::bigint)", lock.value))

@@ -1,0 +1,120 @@
+"""Accounts: who they are, their keys and their status."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from msgspec import Struct
+
+from eventstore.connection import Row
+from eventstore.database import Reader
+from projections.projection import Projection
+from projections.table import Change, Table
+from schema.events.accounts import AccountAnnounced, AccountCreated, AccountDeleted
+from schema.events.base import Hashed, Sealed
+
+_ACCOUNTS = Table("accounts")
+_DELETED = Table("deleted_accounts")
+
+view = Projection("accounts", version=1, tables=[_ACCOUNTS, _DELETED])
+
+
+@view.on(AccountCreated)
+def _created(event: AccountCreated) -> Iterator[Change]:
+    yield _DELETED.delete(did=event.did)
+    yield _ACCOUNTS.insert(
+        did=event.did,
+        handle=event.handle,
+        email=event.email,
+        email_auth_factor=False,
+        password_hash=event.password_hash,
+        signing_key=event.signing_key,
+        signing_did_key=event.signing_did_key,
+        rotation_key=event.rotation_key,
+        created_at=event.at,
+        announced=False,
+        deactivated_at=event.at if event.deactivated else None,
+        invites_disabled=False,
+    )
+
+
+@view.on(AccountAnnounced)
+def _announced(event: AccountAnnounced) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, announced=True)
+
+
+@view.on(AccountDeleted)
+def _deleted(event: AccountDeleted) -> Iterator[Change]:
+    yield _ACCOUNTS.delete(did=event.did)
+    yield _DELETED.upsert({"did": event.did}, deleted_at=event.at)
+
+
+class Head(Struct, frozen=True):
+    """A repository's latest commit, and the root of its tree."""
+
+    cid: bytes
+    rev: str
+    root: bytes
+
+
+class Account(Struct, frozen=True):
+    """An account as of `version` of its stream. The fields after `head` are its columns."""
+
+    version: int
+    head: Head
+    did: str
+    handle: str
+    email: str | None
+    email_confirmed_at: datetime | None
+    email_auth_factor: bool
+    password_hash: Hashed | None
+    signing_key: Sealed
+    signing_did_key: str
+    rotation_key: Sealed | None
+    created_at: datetime
+    announced: bool
+    takedown_ref: str | None
+    deactivated_at: datetime | None
+    delete_after: datetime | None
+    invites_disabled: bool
+
+    @property
+    def status(self) -> str | None:
+        """Why the account is not active, or None if it is."""
+        if self.takedown_ref is not None:
+            return "takendown"
+        return None if self.deactivated_at is None else "deactivated"
+
+
+SELECT_ACCOUNTS = f"""
+    SELECT (SELECT max(version) FROM events WHERE stream = a.did), r.cid, r.rev, r.root,
+           {", ".join(f"a.{column}" for column in Account.__struct_fields__[2:])}
+    FROM accounts a JOIN repos r ON r.did = a.did"""
+_BY = {key: f"{SELECT_ACCOUNTS} WHERE a.{key} = $1" for key in ("did", "handle", "email")}
+
+
+def account_from_row(row: Row) -> Account:
+    return Account(row[0], Head(*row[1:4]), *row[4:])
+
+
+async def find_account(db: Reader, identifier: str) -> Account | None:
+    """By DID, or by handle or email address in lower case."""
+    key = "email" if "@" in identifier else "did" if identifier.startswith("did:") else "handle"
+    rows = await db.rows(_BY[key], identifier)
+    return account_from_row(rows[0]) if rows else None
+
+
+async def accounts_by_age(
+    db: Reader, *, after: tuple[datetime, str] | None, limit: int
+) -> list[Account]:
+    """Oldest first, from just after the account with this creation time and DID."""
+    if after is None:
+        rows = await db.rows(f"{SELECT_ACCOUNTS} ORDER BY a.created_at, a.did LIMIT $1", limit)
+    else:
+        sql = f"""{SELECT_ACCOUNTS} WHERE (a.created_at, a.did) > ($1, $2)
+                  ORDER BY a.created_at, a.did LIMIT $3"""
+        rows = await db.rows(sql, *after, limit)
+    return list(map(account_from_row, rows))
+
+
+async def was_deleted(db: Reader, did: str) -> bool:
+    return bool(await db.rows("SELECT true FROM deleted_accounts WHERE did = $1", did))
