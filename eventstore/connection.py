@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import psycopg
 import trio
-from psycopg import pq
+from psycopg import abc, pq
 from psycopg.adapt import PyFormat, Transformer
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq.abc import PGresult
@@ -49,7 +49,7 @@ class Statement(NamedTuple):
 
 
 class _Prepared:
-    def __init__(self, name: bytes, types: Sequence[int], transformer: Transformer) -> None:
+    def __init__(self, name: bytes, types: Sequence[int], transformer: abc.Transformer) -> None:
         self.name = name
         self._transformer = transformer
         self._formats = [PyFormat.BINARY] * len(types)
@@ -70,7 +70,7 @@ class _Prepared:
         self._transformer.set_pgresult(result, set_loaders=not self._has_loaders)
         self._has_loaders = True
         rows = self._transformer.load_rows(0, count, tuple)
-        self._transformer.set_pgresult(None)
+        result.clear()  # The transformer keeps its last result, which may be large.
         return rows
 
 

@@ -36,6 +36,9 @@ class EventLog:
     async def head(self) -> int:
         return int(await self._reader.value("SELECT coalesce(max(position), 0) FROM events"))
 
+    async def count(self) -> int:
+        return int(await self._reader.value("SELECT count(*) FROM events"))
+
     async def version(self, stream: str) -> int:
         sql = "SELECT coalesce(max(version), 0) FROM events WHERE stream = $1"
         return int(await self._reader.value(sql, stream))

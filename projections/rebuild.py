@@ -33,7 +33,8 @@ async def rebuild(
         async with database.dedicated(_BUILDER) as builder:
             await hold(builder, Lock.REBUILD)
             try:
-                return await _build_and_swap(database, builder, views, progress)
+                await _build_and_swap(database, builder, views, progress)
+                return
             except ConstraintViolated:
                 # An account deleted meanwhile is seen half erased, and may seem to keep a
                 # handle that it gave up. From the start, it is not seen at all.
@@ -134,7 +135,8 @@ async def _replay(
 
 
 async def _outdated(connection: Connection) -> list[Projection]:
-    built = dict(await connection.rows("SELECT name, version FROM projection_versions"))
+    rows = await connection.rows("SELECT name, version FROM projection_versions")
+    built: dict[str, int] = dict(rows)
     for view in all_projections():
         if built.get(view.name, 0) > view.version:
             raise NewerDatabase(f"its {view.name} projection has version {built[view.name]}")

@@ -111,11 +111,11 @@ async def find_blocks(db: Reader, did: str, cids: Collection[bytes]) -> dict[byt
 async def scan_blocks(
     db: Reader, did: str, since: str, consume: Callable[[list[Row]], Awaitable[None]]
 ) -> None:
-    """Rows of CID, block and rev as of one moment: the commit, then all later than `since`."""
+    """CIDs and blocks as of one moment: the commit first, then all later than `since`."""
     sql = """
-        SELECT cid, block, rev FROM repos WHERE did = $1
-        UNION ALL SELECT cid, block, rev FROM blocks WHERE did = $1 AND rev > $2
-        UNION ALL SELECT cid, block, rev FROM records WHERE did = $1 AND rev > $2"""
+        SELECT cid, block FROM repos WHERE did = $1
+        UNION ALL SELECT cid, block FROM blocks WHERE did = $1 AND rev > $2
+        UNION ALL SELECT cid, block FROM records WHERE did = $1 AND rev > $2"""
     await db.scan(Statement(sql, (did, since)), consume)
 
 

@@ -1,0 +1,65 @@
+"""What subcommands share: running against the database, and showing results."""
+
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+
+import click
+import msgspec
+import trio
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from pds.app import open_app
+from pds.config.env import Env
+from pds.config.settings import Settings
+from pds.errors import OperatorError
+from pds.terminal import printable
+
+
+def with_app(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+    """Turn `async def command(app, ...)` into a click callback, served or not."""
+
+    @click.pass_obj
+    @wraps(command)
+    def run(env: Env, /, **arguments: Any) -> None:
+        async def main() -> None:
+            async with open_app(env) as app:
+                await command(app, **arguments)
+
+        require_existing_server(env)
+        trio.run(main)
+
+    return run
+
+
+def require_existing_server(env: Env) -> None:
+    """In the wrong folder, a command would otherwise make an empty server and report on it."""
+    folder = Settings.from_env(env).data_directory
+    if not any(map(env.text, ("PDS_DATABASE_URL", "PDS_DATA_DIRECTORY"))) and not folder.exists():
+        raise OperatorError(
+            f"there is no server in {folder}: run `pds serve` first, or set PDS_DATA_DIRECTORY"
+        )
+
+
+def print_json(value: object) -> None:
+    click.echo(printable(msgspec.json.encode(value).decode()))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Aligned columns that are never cut short, so that they can be copied and piped."""
+    lines = [list(headings), *([printable("-" if c is None else c) for c in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with each amount done. Shown only on a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount: bar.advance(task, amount)

@@ -1,0 +1,1 @@
+"""The public tail of the log."""

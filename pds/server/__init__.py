@@ -1,0 +1,1 @@
+"""Serving over sockets, from start to graceful stop."""

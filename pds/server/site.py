@@ -1,0 +1,37 @@
+"""The Quart application, for every route outside /xrpc/."""
+
+from quart import Blueprint, Response, request
+from quart_trio import QuartTrio
+from werkzeug.exceptions import HTTPException
+
+from pds.xrpc.failures import failure_response
+from pds.xrpc.response import cors_headers, preflight_headers
+
+MAX_BODY_BYTES = 1_000_000
+
+
+def create_site() -> QuartTrio:
+    site = QuartTrio("pds", static_folder=None, template_folder=None)
+    site.config.update(MAX_CONTENT_LENGTH=MAX_BODY_BYTES, RESPONSE_TIMEOUT=None)
+
+    @site.errorhandler(Exception)
+    async def answer_failure(error: Exception) -> Response | HTTPException:
+        if isinstance(error, HTTPException):
+            return error
+        answer = failure_response(error)
+        return Response(answer.body, answer.status, dict(answer.headers), answer.content_type)
+
+    return site
+
+
+def allow_any_origin(blueprint: Blueprint) -> None:
+    """For routes that use no cookies."""
+
+    @blueprint.after_request
+    async def add_cors_headers(response: Response) -> Response:
+        response.headers.update(cors_headers())
+        if request.method == "OPTIONS":
+            response.headers.update(
+                preflight_headers(request.headers.get("access-control-request-headers"))
+            )
+        return response

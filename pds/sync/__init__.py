@@ -1,0 +1,1 @@
+"""Repositories as blocks, for relays and mirrors."""

@@ -1,0 +1,6 @@
+from pds.app import App
+from pds.sync import methods
+
+
+def install(app: App) -> None:
+    methods.register(app.xrpc, app.database)

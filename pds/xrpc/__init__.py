@@ -1,0 +1,1 @@
+"""XRPC: parsing, authenticating and answering calls to /xrpc/."""
