@@ -17,8 +17,8 @@ USER pds
 WORKDIR /var/lib/pds
 VOLUME /var/lib/pds
 ENV PDS_BIND_ADDRESS=0.0.0.0
-EXPOSE 2583
+EXPOSE 3000
 HEALTHCHECK --start-period=60s \
-    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:2583/xrpc/_health', timeout=10)"]
+    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:3000/xrpc/_health', timeout=10)"]
 ENTRYPOINT ["pds"]
 CMD ["serve"]

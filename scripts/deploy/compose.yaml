@@ -26,7 +26,7 @@ services:
       - pds
     environment:
       PDS_HOSTNAME: ${PDS_HOSTNAME:?set PDS_HOSTNAME to the server's public name}
-      PDS_UPSTREAM: pds:2583
+      PDS_UPSTREAM: pds:3000
     ports:
       - "80:80"
       - "443:443"
