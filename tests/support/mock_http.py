@@ -5,8 +5,7 @@
     server.route("POST", "/echo", lambda request: Response(body=request.body))
     assert server.requests[0].headers["user-agent"]
 
-`MockInternet` gives servers public-looking names: pass its `resolve` and `ssl_context()` to the
-HTTP client, along with `allow_private=True`.
+`MockInternet` gives servers public-looking names: `start_server(parts=mock_internet.parts())`.
 """
 
 import json
@@ -236,6 +235,16 @@ class MockInternet:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         certificate_authority().configure_trust(context)
         return context
+
+    def parts(self):
+        """For `start_server(parts=...)`: that server then sees this internet and no other."""
+        from pds.net.http import HttpClient
+        from pds.net.wiring import http_client
+
+        client = HttpClient(
+            allow_private=True, resolver=self.resolve, ssl_context=self.ssl_context()
+        )
+        return {http_client: client}
 
 
 @pytest.fixture

@@ -1,0 +1,11 @@
+from pds.app import App, provider
+from pds.net.http import HttpClient
+
+
+@provider
+def http_client(app: App) -> HttpClient:
+    return HttpClient(allow_private=app.env.flag("PDS_DISABLE_SSRF_PROTECTION", False))
+
+
+def install(app: App) -> None:
+    app.closing.push_async_exit(http_client(app))
