@@ -1,4 +1,4 @@
-"""Serving an App on sockets, through Hypercorn."""
+"""Serving an App on listeners, from the first connection to the last drained request."""
 
 import logging
 import socket
@@ -7,51 +7,73 @@ from functools import partial
 from typing import Any
 
 import trio
-from hypercorn.app_wrappers import ASGIWrapper
-from hypercorn.config import Config, Sockets
-from hypercorn.trio.run import worker_serve
+from hypercorn.config import Config
+from hypercorn.trio.worker_context import WorkerContext
 
 from eventstore.tasks import open_plain_nursery
 from pds.app import App
+from pds.server.connection import Connection
 
 DRAIN_SECONDS = 10
+
+Listener = socket.socket | trio.abc.Listener[trio.SocketStream]
 
 
 async def serve(
     app: App,
-    listeners: Sequence[socket.socket],
+    listeners: Sequence[Listener],
     stop: trio.Event,
     *,
     task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED,
 ) -> None:
     """Serve until `stop` is set, then let requests finish. The listeners are closed."""
+    config, context = _config(), WorkerContext(max_requests=None)
+    connections: set[Connection] = set()
 
     async def route(scope: Any, receive: Any, send: Any) -> None:
-        target: Any = app.xrpc if scope.get("path", "").startswith("/xrpc/") else app.site
+        target: Any = app.xrpc if scope["path"].startswith("/xrpc/") else app.site
         await target(scope, receive, send)
 
-    async def wait_for_stop() -> None:
-        await stop.wait()
-        app.xrpc.stopping.set()
+    async def handle(stream: trio.SocketStream) -> None:
+        connections.add(connection := Connection(stream, config, context))
+        try:
+            if stop.is_set():
+                connection.close_if_idle()
+            await connection.serve(route)
+        finally:
+            connections.remove(connection)
 
     async with open_plain_nursery() as background:
+        app.site.nursery = background
+        await app.site.startup()
         for service in (app.reactors.run, *app.services):
             background.start_soon(service)
-        async with trio.open_nursery() as serving:
-            sockets = Sockets([], list(listeners), [])
-            run = partial(worker_serve, sockets=sockets, shutdown_trigger=wait_for_stop)
-            await serving.start(run, ASGIWrapper(route), _config())
-            task_status.started()
+        async with trio.open_nursery() as clients:
+            async with trio.open_nursery() as accepting:
+                accept = partial(trio.serve_listeners, handler_nursery=clients)
+                await accepting.start(accept, handle, list(map(_as_trio, listeners)))
+                task_status.started()
+                await stop.wait()
+                accepting.cancel_scope.cancel()
+            await context.terminated.set()
+            app.xrpc.stopping.set()
+            for connection in connections:
+                connection.close_if_idle()
+            clients.cancel_scope.relative_deadline = DRAIN_SECONDS
         background.cancel_scope.cancel()
+
+
+def _as_trio(listener: Listener) -> trio.abc.Listener[trio.SocketStream]:
+    if isinstance(listener, socket.socket):
+        return trio.SocketListener(trio.socket.from_stdlib_socket(listener))
+    return listener
 
 
 def _config() -> Config:
     config = Config()
     config.errorlog = logging.getLogger("hypercorn")
-    config.errorlog.setLevel(logging.WARNING)
     config.include_server_header = False
-    config.graceful_timeout = DRAIN_SECONDS
-    config.keep_alive_timeout = 90  # Longer than a proxy's, so the proxy is the one to close.
+    config.keep_alive_timeout = 130  # Longer than Caddy's and nginx's, so they close first.
     config.keep_alive_max_requests = 2**31
     config.websocket_ping_interval = 30
     config.websocket_max_message_size = 65_536

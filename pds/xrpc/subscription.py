@@ -12,6 +12,7 @@ from pds.xrpc.request import ClientGone, Receive, Send
 _GOING_AWAY = 1001
 _POLICY_VIOLATION = 1008
 _TRY_AGAIN_LATER = 1013
+_FAREWELL_SECONDS = 2
 
 
 class Socket:
@@ -29,11 +30,13 @@ class Socket:
             nursery.start_soon(produce)
             await self._stopping.wait()
             nursery.cancel_scope.cancel()
-        await self._send({"type": "websocket.close", "code": _GOING_AWAY})
+        with trio.move_on_after(_FAREWELL_SECONDS):
+            await self._send({"type": "websocket.close", "code": _GOING_AWAY})
 
     async def send(self, frames: Sequence[bytes]) -> None:
-        for frame in frames:
-            await self._send({"type": "websocket.send", "bytes": frame})
+        for count, frame in enumerate(frames, 1):
+            more = count < len(frames)  # Our connection then writes them all at once.
+            await self._send({"type": "websocket.send", "bytes": frame, "more_frames": more})
 
     async def fail(self, error: Exception) -> None:
         status, name, message = describe_failure(error)
