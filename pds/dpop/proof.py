@@ -10,18 +10,24 @@ import msgspec
 
 from pds.dpop.jws import ALGORITHMS, VerifyingKey, digest, load_key, parse_token
 from pds.dpop.nonces import Nonces
+from pds.errors import Unauthenticated
 from pds.protocol.errors import ProtocolError
 
 MAX_SKEW_SECONDS = 300
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
-class InvalidProof(Exception):
-    """The message says which check failed, and is safe to show."""
+class InvalidProof(Unauthenticated):
+    CODE = "invalid_dpop_proof"
+
+    def __init__(self, message: str) -> None:
+        super().__init__(self.CODE, message)
 
 
 class NonceNeeded(InvalidProof):
     """The proof is sound, but must be made again with the server's current nonce."""
+
+    CODE = "use_dpop_nonce"
 
 
 @dataclass(frozen=True, slots=True)

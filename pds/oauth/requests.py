@@ -6,12 +6,12 @@ from datetime import datetime
 
 import msgspec
 
-from pds.oauth.clients.assertion import ClientKey
 from pds.oauth.clients.metadata import Client
 from pds.oauth.clients.urls import redirects_match
 from pds.oauth.errors import BadRequest, InvalidScope, UnsupportedResponseType
 from pds.oauth.scopes.grammar import parse_scope
 from pds.oauth.scopes.sets import includes_in
+from schema.events.oauth import ClientKey
 
 PROMPTS = ("none", "login", "consent", "select_account", "create")
 RESPONSE_MODES = ("query", "fragment", "form_post")

@@ -11,6 +11,7 @@ from pds.dpop.jws import VerifyingKey, load_key, parse_token
 from pds.oauth.clients.metadata import Client
 from pds.oauth.errors import InvalidClient
 from pds.protocol.errors import ProtocolError
+from schema.events.oauth import ClientKey
 
 ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 _MAX_SKEW_SECONDS = 300
@@ -18,14 +19,6 @@ _MAX_SKEW_SECONDS = 300
 
 class UnknownClientKey(InvalidClient):
     """The client may have added the key since we last read its metadata."""
-
-
-class ClientKey(msgspec.Struct, frozen=True):
-    """The key that a confidential client's session is tied to."""
-
-    kid: str
-    algorithm: str
-    thumbprint: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +44,8 @@ def check_assertion(
         raise InvalidClient(f"This client must send a client_assertion of type {ASSERTION_TYPE}")
     try:
         token = parse_token(form["client_assertion"], _Claims)
-        if token.header.kid is None:
-            raise ProtocolError('its header has no "kid"')
+        if not token.header.kid or not token.header.kid.isprintable():
+            raise ProtocolError('its header needs a "kid" of printable text')
         key = _published_key(client, token.header.kid, token.header.alg)
         if key is None:
             raise UnknownClientKey('The client publishes no key with the assertion\'s "kid"')

@@ -1,39 +1,33 @@
 """Finds a client by its name: from the name itself, or by fetching its metadata."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import msgspec
 
 from pds.clock import Clock
+from pds.identity.cache import ResolutionCache
 from pds.net.http import FetchError, HttpClient
 from pds.oauth.clients import urls
 from pds.oauth.clients.metadata import Client, KeySet, loopback_client, published_client
 from pds.oauth.errors import InvalidClientMetadata
 
-MAX_AGE = timedelta(minutes=5)
-_MAX_CLIENTS = 500
+_MAX_AGE = timedelta(minutes=5)
+_MAX_CLIENTS = 200
 _MAX_DOCUMENT_BYTES = 64 * 1024
 
 
 class ClientDirectory:
     def __init__(self, http: HttpClient, clock: Clock) -> None:
         self._http = http
-        self._clock = clock
-        self._fetched: dict[str, tuple[datetime, Client]] = {}
+        self._cache: ResolutionCache[Client] = ResolutionCache(
+            clock, fresh_for=_MAX_AGE, usable_for=_MAX_AGE, capacity=_MAX_CLIENTS
+        )
 
-    async def find(self, client_id: str, *, max_age: timedelta = MAX_AGE) -> Client:
+    async def find(self, client_id: str, *, refresh: bool = False) -> Client:
         if (query := urls.loopback_query(client_id)) is not None:
             return loopback_client(client_id, query)
-        now = self._clock.now()
-        if (known := self._fetched.get(client_id)) and now - known[0] < max_age:
-            return known[1]
-        client = await self._fetch(client_id)
-        self._fetched.pop(client_id, None)
-        self._fetched[client_id] = now, client
-        if len(self._fetched) > _MAX_CLIENTS:
-            del self._fetched[next(iter(self._fetched))]
-        return client
+        return await self._cache.get(client_id, lambda: self._fetch(client_id), refresh=refresh)
 
     async def _fetch(self, client_id: str) -> Client:
         urls.published_host(client_id)  # Refuses a bad name before anything is sent to it.
