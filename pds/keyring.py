@@ -87,12 +87,13 @@ async def open_keyring(journal: Journal, secrets: Secrets) -> Keyring:
             f"this database already has a master secret: set {MASTER_SECRET} to it, "
             f"or put its secrets.env back at {secrets.path}"
         )
+    following = secrets.find(NEXT_MASTER_SECRET)
     if keyring := unseal_keyring(sealed.data_key, secret):
         return keyring
-    # A rotation may have been interrupted between its append and its last write to the file.
-    secret = secrets.find(NEXT_MASTER_SECRET)
-    if secret and (keyring := unseal_keyring(sealed.data_key, secret)):
-        finish_rotation(secrets, secret)
+    if following and (keyring := unseal_keyring(sealed.data_key, following)):
+        # A rotation reached the log, but not yet the settings or the file.
+        if not secrets.is_setting(MASTER_SECRET):
+            finish_rotation(secrets, following)
         return keyring
     raise OperatorError(f"{MASTER_SECRET} is not the master secret of this database")
 

@@ -136,8 +136,8 @@ class Reactors:
     def add(self, reactor: Reactor) -> None:
         self._runners.append(_Runner(reactor, self._clock))
 
-    def failing_jobs(self) -> dict[str, int]:
-        return {runner.reactor.name: len(runner.failures) for runner in self._runners}
+    def failing_jobs(self) -> int:
+        return sum(len(runner.failures) for runner in self._runners)
 
     async def run(self) -> NoReturn:
         """Run the reactors whenever this process holds the lead, which Postgres hands on."""

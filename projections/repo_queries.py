@@ -119,6 +119,10 @@ async def scan_blocks(
     await db.scan(Statement(sql, (did, since)), consume)
 
 
+async def scan_nodes(db: Reader, did: str, consume: Callable[[list[Row]], Awaitable[None]]) -> None:
+    await db.scan(Statement("SELECT cid, block FROM blocks WHERE did = $1", (did,)), consume)
+
+
 async def scan_records(
     db: Reader, did: str, consume: Callable[[list[StoredRecord]], Awaitable[None]]
 ) -> None:

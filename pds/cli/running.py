@@ -11,11 +11,12 @@ import trio
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from pds.app import open_app
+from pds.app import App, open_app
 from pds.config.env import Env
 from pds.config.settings import Settings
 from pds.errors import OperatorError
 from pds.terminal import printable
+from projections.accounts import find_account
 
 
 def with_app(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
@@ -63,3 +64,15 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+async def did_of(app: App, typed: str) -> str:
+    """The DID of an account that is or was here, given its DID or its present handle or email."""
+    typed = typed.strip().removeprefix("@").removeprefix("at://")
+    if account := await find_account(app.database, typed.lower()):
+        return account.did
+    if await app.log.version(typed):
+        return typed
+    if await app.log.version(typed.lower()):
+        return typed.lower()
+    raise OperatorError(f"the log has no account {typed!r}")

@@ -21,6 +21,9 @@ class Secrets:
     def find(self, name: str) -> str | None:
         return self._env.text(name) or self._stored().get(name)
 
+    def is_setting(self, name: str) -> bool:
+        return self._env.text(name) is not None
+
     def find_or_make(self, name: str) -> str:
         return self.find(name) or self._change(name, new_secret(), replace=False)
 

@@ -33,11 +33,8 @@ def _commit(event: RepoCommitted) -> dict[str, Any]:
 
 
 def _operation(write: RecordWrite) -> dict[str, Any]:
-    path = f"{write.collection}/{write.rkey}"
-    if write.prev is None:
-        return {"action": "create", "path": path, "cid": _link(write.cid)}
-    action = "update" if write.cid else "delete"
-    return {"action": action, "path": path, "cid": _link(write.cid), "prev": _link(write.prev)}
+    operation = {"action": write.action, "path": write.path, "cid": _link(write.cid)}
+    return operation | ({"prev": _link(write.prev)} if write.prev else {})
 
 
 def _sync(event: RepoSynced) -> dict[str, Any]:

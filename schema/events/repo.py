@@ -18,6 +18,14 @@ class RecordWrite(Struct, frozen=True, array_like=True):
     blobs: tuple[bytes, ...] = ()
     subject: str | None = None
 
+    @property
+    def path(self) -> str:
+        return f"{self.collection}/{self.rkey}"
+
+    @property
+    def action(self) -> str:
+        return "delete" if self.cid is None else "create" if self.prev is None else "update"
+
 
 class RepoChange(AccountEvent, frozen=True, kw_only=True):
     """Records written, each key at most once, with the tree nodes that came and went."""
