@@ -2,7 +2,7 @@
 
 import re
 
-import filetype  # type: ignore[import-untyped]
+import filetype
 
 SNIFF_BYTES = 8192
 UNKNOWN = "application/octet-stream"

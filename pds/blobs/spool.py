@@ -71,7 +71,7 @@ def too_large(limit: int) -> TooLarge:
 def remove_abandoned(directory: Path) -> None:
     """Remove what killed processes left behind."""
     for path in directory.glob(f"*{_SUFFIX}"):
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             if path.stat().st_mtime < time.time() - _ABANDONED_AFTER_SECONDS:
                 path.unlink()
 
