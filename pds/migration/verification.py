@@ -8,9 +8,10 @@ from pds.protocol import cbor, mst
 from pds.protocol.car import CarReader
 from pds.protocol.cid import CBOR_PREFIX, Cid, format_cid
 from pds.protocol.commit import Commit, parse_commit, verify_commit
-from pds.protocol.data import BlobRef, find_blobs, record_to_json
+from pds.protocol.data import record_to_json
 from pds.protocol.errors import ProtocolError
 from pds.protocol.keys import PublicKey
+from pds.repo.records import Record, adopt_record
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +27,8 @@ class Car:
 class Contents:
     """Everything that a commit reaches. Other blocks in its CAR are left out."""
 
-    records: dict[str, Cid]
-    blocks: dict[Cid, bytes]  # Tree nodes and records.
-    blobs: dict[Cid, list[BlobRef]]  # By record, for those that have any.
+    records: dict[str, Record]
+    nodes: dict[Cid, bytes]
 
 
 def read_repo_car(chunks: Iterable[bytes], did: str) -> Car:
@@ -54,7 +54,7 @@ def is_signed_by(car: Car, keys: Iterable[PublicKey]) -> bool:
 def verify_contents(car: Car, stored: dict[Cid, bytes], max_bytes: int) -> Contents:
     """`stored` is the repository as it stands, which supplies what a diff leaves out."""
     available: Mapping[Cid, bytes] = ChainMap(car.blocks, stored) if stored else car.blocks
-    contents = Contents({}, {}, {})
+    contents = Contents({}, {})
     size = 0
     try:
         for path, cid in mst.walk_blocks(car.commit.data, available):
@@ -65,18 +65,17 @@ def verify_contents(car: Car, stored: dict[Cid, bytes], max_bytes: int) -> Conte
             size += len(block)
             if size > max_bytes:
                 raise ProtocolError(f"The repository is larger than the limit of {max_bytes} bytes")
-            contents.blocks[cid] = block
-            if path is not None:
-                contents.records[path] = cid
-                if blobs := _check_record(path, cid, block):
-                    contents.blobs[cid] = blobs
+            if path is None:
+                contents.nodes[cid] = block
+            else:
+                contents.records[path] = _read_record(path, cid, block)
     except mst.MissingNodes as missing:
         node = format_cid(next(iter(missing.cids)))
         raise ProtocolError(f"The CAR file lacks the tree node {node}") from None
     return contents
 
 
-def _check_record(path: str, cid: Cid, block: bytes) -> list[BlobRef]:
+def _read_record(path: str, cid: Cid, block: bytes) -> Record:
     """Old records need not meet today's rules. They need only be readable."""
     try:
         record = cbor.decode(block, legacy=True)
@@ -85,4 +84,4 @@ def _check_record(path: str, cid: Cid, block: bytes) -> list[BlobRef]:
         record_to_json(block)
     except (ValueError, TypeError) as error:
         raise ProtocolError(f"Could not read the record {path}: {error}") from None
-    return find_blobs(record) if b"mimeType" in block else []
+    return adopt_record(path.partition("/")[0], block, record)

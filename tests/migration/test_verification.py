@@ -35,11 +35,12 @@ def test_any_order_works_and_strays_are_dropped(blocks):
     stray = cbor.encode({"not": "in the tree"})
     contents = verify(write_car(ROOT, [*blocks, blocks[0], (cid_for_cbor(stray), stray)]))
     assert list(contents.records) == list(RECORDS)
-    assert contents.blocks == {cid: block for cid, block in BLOCKS.items() if cid != ROOT}
+    kept = contents.nodes | {record.cid: record.block for record in contents.records.values()}
+    assert kept == {cid: block for cid, block in BLOCKS.items() if cid != ROOT}
 
 
 def test_an_empty_repository():
-    assert verify(repo_car(DID, KEY, {})).blocks == {mst.EMPTY_ROOT: mst.EMPTY_NODE}
+    assert verify(repo_car(DID, KEY, {})).nodes == {mst.EMPTY_ROOT: mst.EMPTY_NODE}
 
 
 def test_a_diff_needs_the_blocks_that_it_builds_on():
@@ -61,8 +62,8 @@ def test_old_records_keep_their_bytes_and_their_blobs():
     legacy = cbor.encode({"avatar": {"cid": format_cid(blob), "mimeType": "image/png"}})
     unsorted_with_a_float = b"\xa2\x61b\xfb\x3f\xf8\0\0\0\0\0\0\x61a\x01"
     contents = verify(repo_car(DID, KEY, {"a.b.c/1": legacy, "a.b.c/2": unsorted_with_a_float}))
-    assert contents.blocks[contents.records["a.b.c/2"]] == unsorted_with_a_float
-    assert [ref.cid for ref in contents.blobs[contents.records["a.b.c/1"]]] == [blob]
+    assert contents.records["a.b.c/2"].block == unsorted_with_a_float
+    assert [ref.cid for ref in contents.records["a.b.c/1"].blobs] == [blob]
 
 
 def misshapen():
