@@ -71,7 +71,8 @@ async def _print_frames(url: str, limit: int | None, as_json: bool) -> None:
     except BrokenPipeError:
         raise  # Our own output was closed, which click handles.
     except ConnectionClosed as closed:
-        raise OperatorError(f"the server closed the stream ({closed.reason.name})") from None
+        name = closed.reason.name if closed.reason else "no reason given"
+        raise OperatorError(f"the server closed the stream ({name})") from None
     except (OSError, HandshakeError, trio.TooSlowError) as error:
         reason = getattr(error, "status_code", None) or str(error) or "no answer"
         raise OperatorError(f"cannot subscribe to {url}: {reason}") from None

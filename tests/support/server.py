@@ -3,6 +3,7 @@
 import concurrent.futures
 import itertools
 import threading
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
@@ -67,11 +68,14 @@ class Server(Client):
         ready.result(60)
         return self
 
+    def ask_to_stop(self):
+        with suppress(trio.RunFinishedError):
+            self._token.run_sync_soon(self._stop.set)
+
     def stop(self):
         if self._thread is not None:
             self.disconnect()
-            if self._thread.is_alive():
-                self._token.run_sync_soon(self._stop.set)
+            self.ask_to_stop()
             self._thread.join(60)
             self._thread = None
             if self._crash:

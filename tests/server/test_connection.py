@@ -1,0 +1,80 @@
+"""HTTP as it arrives on a socket, well formed or not."""
+
+import json
+import socket
+
+import pytest
+
+from tests.support.waiting import wait_until
+
+HEALTH = b"GET /xrpc/_health HTTP/1.1\r\nhost: localhost\r\n"
+
+
+def connect(server):
+    return socket.create_connection(("127.0.0.1", server.port), timeout=30)
+
+
+def read_to_end(connection):
+    with connection.makefile("rb") as file:
+        return file.read()
+
+
+def exchange(server, request):
+    with connect(server) as connection:
+        connection.sendall(request)
+        return read_to_end(connection)
+
+
+def create_record_request(user):
+    body = json.dumps({"repo": user.did, "collection": "a.b.c", "record": {}}).encode()
+    head = (
+        "POST /xrpc/com.atproto.repo.createRecord HTTP/1.1\r\nhost: localhost\r\n"
+        f"authorization: {user.headers['authorization']}\r\ncontent-type: application/json\r\n"
+        f"content-length: {len(body)}\r\n\r\n"
+    )
+    return head.encode() + body
+
+
+def test_pipelined_requests_are_answered_in_turn(server):
+    answers = exchange(server, HEALTH + b"\r\n" + HEALTH + b"connection: close\r\n\r\n")
+    assert answers.count(b"HTTP/1.1 200") == 2
+
+
+def test_an_offer_of_http2_is_passed_over(server):
+    offer = b"connection: upgrade, close\r\nupgrade: h2c\r\nhttp2-settings: \r\n\r\n"
+    assert exchange(server, HEALTH + offer).startswith(b"HTTP/1.1 200")
+
+
+@pytest.mark.parametrize(
+    "request_bytes",
+    [
+        b"nonsense\r\n\r\n",
+        b"GET /xrpc/\xff HTTP/1.1\r\nhost: localhost\r\n\r\n",
+        HEALTH + b"content-length: minus one\r\n\r\n",
+        HEALTH + b"x-long: " + b"a" * 200_000,
+    ],
+    ids=["nonsense", "path", "length", "header"],
+)
+def test_malformed_http_gets_a_4xx_and_the_server_carries_on(server, request_bytes):
+    assert exchange(server, request_bytes).startswith(b"HTTP/1.1 4")
+    assert server.get("_health").status_code == 200
+
+
+def test_a_client_that_leaves_in_mid_body_writes_nothing(server, user):
+    with connect(server) as connection:
+        connection.sendall(create_record_request(user)[:-5])
+        wait_until(lambda: server.app.xrpc.calls_in_flight == 1)
+    wait_until(lambda: server.app.xrpc.calls_in_flight == 0)
+    assert server.sql("SELECT rkey FROM records WHERE did = $1", user.did) == []
+
+
+def test_a_stop_lets_a_request_under_way_finish_and_closes_idle_connections(start_server):
+    server = start_server()
+    request = create_record_request(server.sign_up())
+    with connect(server) as idle, connect(server) as busy:
+        busy.sendall(request[:-5])
+        wait_until(lambda: server.app.xrpc.calls_in_flight == 1)
+        server.ask_to_stop()
+        assert read_to_end(idle) == b""
+        busy.sendall(request[-5:])
+        assert read_to_end(busy).startswith(b"HTTP/1.1 200")
