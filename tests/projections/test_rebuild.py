@@ -74,7 +74,8 @@ def test_every_table_is_a_projection_but_the_log_and_throwaway_counters(server):
     projected = [table for view in all_projections() for table in view.tables]
     assert len(projected) == len(set(projected))
     others = {name for (name,) in server.sql(durable)} - set(projected)
-    assert others == {"events", "schema_migrations", "projection_versions"}
+    # Spent proofs are throwaway too, but must stay spent through a crash.
+    assert others == {"events", "schema_migrations", "projection_versions", "spent_values"}
 
 
 def test_writers_and_readers_carry_on_through_replays(server, user):
