@@ -13,7 +13,7 @@ from tests.support.mirror import export
 COLLECTIONS = ("com.example.note", "com.example.list")
 LIKE = "app.bsky.feed.like"
 # Few keys and contents, so that writes collide and records share blocks. The keys span layers.
-KEYS = ("a", "B", "self", "k3", "k39", "k48", "k60", "k101", "~")
+KEYS = ("a", "B", "self", "k0", "k31", "k118", "k157", "k83", "~")
 TEXTS = ("", "hello", "\0 and 🦋")
 APPLY_WRITES = "com.atproto.repo.applyWrites"
 
