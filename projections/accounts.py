@@ -11,6 +11,7 @@ from projections.projection import Projection
 from projections.table import Change, Table
 from schema.events.accounts import AccountAnnounced, AccountCreated, AccountDeleted
 from schema.events.base import Hashed, Sealed
+from schema.events.identity import HandleRotated, SigningKeyRotated
 
 _ACCOUNTS = Table("accounts")
 _DELETED = Table("deleted_accounts")
@@ -40,6 +41,18 @@ def _created(event: AccountCreated) -> Iterator[Change]:
 @view.on(AccountAnnounced)
 def _announced(event: AccountAnnounced) -> Iterator[Change]:
     yield _ACCOUNTS.update({"did": event.did}, announced=True)
+
+
+@view.on(HandleRotated)
+def _handle_rotated(event: HandleRotated) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, handle=event.handle)
+
+
+@view.on(SigningKeyRotated)
+def _signing_key_rotated(event: SigningKeyRotated) -> Iterator[Change]:
+    yield _ACCOUNTS.update(
+        {"did": event.did}, signing_key=event.signing_key, signing_did_key=event.signing_did_key
+    )
 
 
 @view.on(AccountDeleted)

@@ -6,6 +6,7 @@ from pds.errors import InvalidRequest, Refusal
 class DidNotFound(Refusal):
     def __init__(self, did: str, reason: str = "") -> None:
         super().__init__("DidNotFound", f"DID not found: {did}" + (reason and f" ({reason})"))
+        self.did = did
 
 
 class DidDeactivated(DidNotFound):
@@ -13,6 +14,7 @@ class DidDeactivated(DidNotFound):
 
     def __init__(self, did: str) -> None:
         Refusal.__init__(self, "DidDeactivated", f"DID is deactivated: {did}")
+        self.did = did
 
 
 class HandleNotFound(Refusal):

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from pds.errors import UpstreamFailure
+from pds.identity.directory import holds
 from pds.identity.errors import DidDeactivated, DidNotFound, OperationRefused
 from pds.net.http import FetchError, HttpClient, Reply
 from pds.protocol.did_document import DidDocument, parse_did_document
@@ -16,11 +17,10 @@ T = TypeVar("T")
 _MAX_REPLY_BYTES = 64 * 1024
 _MAX_LOG_BYTES = 16 * 1024 * 1024
 _LONGEST_REASON = 300
+_PUBLISHING_SECONDS = 15
 
 
 class RemoteDirectory:
-    """Every method raises UpstreamFailure when the directory gives no usable answer."""
-
     def __init__(self, http: HttpClient, url: str, timeout: float) -> None:
         self._http = http
         self._url = url
@@ -36,22 +36,14 @@ class RemoteDirectory:
         return await self._read(did, "/log/audit", parse_audit_log, _MAX_LOG_BYTES)
 
     async def publish(self, did: str, operation: Operation) -> None:
-        """Safe to repeat. Raises OperationRefused if the directory will not have it."""
         reply = await self._request("POST", did, "", json=operation.to_json())
         if 200 <= reply.status < 300:
             return
         if reply.status != 400:
             raise _failure(reply)
         # A directory refuses an operation that it already holds, as it does after a lost reply.
-        if not await self.holds(did, operation):
+        if not await holds(self, did, operation):
             raise OperationRefused(_reason(reply))
-
-    async def holds(self, did: str, operation: Operation) -> bool:
-        try:
-            log = await self.audit_log(did)
-        except DidNotFound:
-            return False
-        return any(entry.operation.cid == operation.cid for entry in log)
 
     async def _read(
         self, did: str, path: str, parse: Callable[[Any], T], max_bytes: int = _MAX_REPLY_BYTES
@@ -74,9 +66,10 @@ class RemoteDirectory:
         if not is_plc_did(did):
             raise DidNotFound(did, "not a valid did:plc")
         url = f"{self._url}/{did}{path}"
+        timeout = self._timeout if method == "GET" else max(self._timeout, _PUBLISHING_SECONDS)
         try:
             return await self._http.request(
-                method, url, json=json, trusted=True, timeout=self._timeout, max_bytes=max_bytes
+                method, url, json=json, trusted=True, timeout=timeout, max_bytes=max_bytes
             )
         except FetchError as error:
             raise UpstreamFailure(f"The PLC directory is unreachable: {error}") from None

@@ -17,6 +17,7 @@ from pds.protocol.plc.operation import (
     decode_operation,
     did_for_genesis,
     is_plc_did,
+    parse_data,
     parse_operation,
 )
 from pds.protocol.plc.signing import sign_genesis, sign_operation, sign_tombstone
@@ -35,6 +36,7 @@ __all__ = [
     "document_for",
     "is_plc_did",
     "parse_audit_log",
+    "parse_data",
     "parse_operation",
     "render_document",
     "sign_genesis",

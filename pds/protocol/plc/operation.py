@@ -131,6 +131,14 @@ def parse_operation(value: object) -> Operation:
     )
 
 
+def parse_data(value: object) -> DidData:
+    """Read the four fields that describe a DID from decoded JSON."""
+    try:
+        return msgspec.convert(value, DidData)
+    except msgspec.ValidationError as error:
+        raise ProtocolError(f"Not valid in a PLC operation: {error}") from None
+
+
 def decode_operation(block: bytes) -> Operation:
     return parse_operation(cbor.decode(block))
 

@@ -1,0 +1,176 @@
+"""Turning a requested change into an operation on top of the directory's latest one."""
+
+import logging
+
+from eventstore.database import Reader
+from pds.errors import InvalidRequest, UpstreamFailure
+from pds.identity.announcing import sign_head_again
+from pds.identity.directory import Directory
+from pds.identity.errors import DidNotFound, OperationRefused
+from pds.identity.rotation_keys import RotationKeys, living_data
+from pds.journal import Journal
+from pds.keyring import Keyring
+from pds.protocol import plc
+from pds.protocol.plc import DidData, Operation
+from projections.accounts import Account, find_account
+from projections.plc_outbox import PendingUpdate, pending_update
+from schema.events.announcements import IdentityAnnounced
+from schema.events.base import SERVER, AccountEvent
+from schema.events.identity import (
+    HandleRotated,
+    PlcUpdateRefused,
+    PlcUpdateSettled,
+    PlcUpdateSigned,
+    SigningKeyRotated,
+)
+
+logger = logging.getLogger(__name__)
+
+_ROUNDS = 5
+
+
+def with_changes(data: DidData, handle: str | None, signing_did_key: str | None) -> DidData:
+    data = data.with_handle(handle) if handle else data
+    return data.with_signing_key(signing_did_key) if signing_did_key else data
+
+
+class Updater:
+    def __init__(
+        self,
+        database: Reader,
+        journal: Journal,
+        keyring: Keyring,
+        directory: Directory,
+        keys: RotationKeys,
+    ) -> None:
+        self._database = database
+        self._journal = journal
+        self._keyring = keyring
+        self._directory = directory
+        self._keys = keys
+
+    async def carry_out(self, did: str) -> None:
+        """A round ends early when the request or the DID changes under it."""
+        for _ in range(_ROUNDS):
+            update = await pending_update(self._database, did)
+            if update is None:
+                return
+            await self._round(did, update)
+        raise UpstreamFailure(f"{did} keeps changing while its update is published")
+
+    async def _round(self, did: str, update: PendingUpdate) -> None:
+        last = None
+        try:
+            last = await self._directory.last_operation(did)
+            if await self._needs_operation(did, update, last):
+                operation = await self._sign(did, update, last)
+                if operation is None or not await self._send(did, operation):
+                    return
+                last = operation
+        except (InvalidRequest, DidNotFound) as refusal:
+            reason = refusal.reason if isinstance(refusal, OperationRefused) else refusal.message
+            logger.error("a change to %s was refused: %s", did, reason)
+            await self._close(did, update, last, reason)
+        else:
+            await self._close(did, update, last, None)
+
+    async def _needs_operation(self, did: str, update: PendingUpdate, last: Operation) -> bool:
+        sent = plc.decode_operation(update.operation) if update.operation else None
+        if sent and sent.prev == last.cid:
+            # It may yet arrive. If it is no longer wanted, another must take its place.
+            return True
+        if _meets(last, update):
+            return False
+        if sent is None and not update.rewound:
+            return True
+        # The request may have been met and then overruled elsewhere, which is the owner's right.
+        _, *changes = await self._directory.audit_log(did)
+        if sent and _meets(sent, update) and sent in (entry.operation for entry in changes):
+            return False
+        return not (update.rewound and changes and changes[-1].created_at >= update.requested_at)
+
+    async def _sign(self, did: str, update: PendingUpdate, last: Operation) -> Operation | None:
+        """None if the request has changed. That is checked after `last` was read, so an operation
+        for an old request can never follow the one for a newer request.
+        """
+        signed = None
+
+        async def decide(account: Account) -> list[PlcUpdateSigned]:
+            nonlocal signed
+            signed, current = None, await self._still_open(did, update)
+            if current is None:
+                return []
+            data = with_changes(living_data(last), update.handle, update.signing_did_key)
+            signed = self._keys.sign_after(account, last, data)
+            if signed.block == current.operation:
+                return []
+            now = self._journal.clock.now()
+            return [PlcUpdateSigned(did=did, at=now, actor=SERVER, operation=signed.block)]
+
+        await self._journal.execute_on_account(did, decide)
+        return signed
+
+    async def _send(self, did: str, operation: Operation) -> bool:
+        """False if another operation got in first."""
+        try:
+            await self._directory.publish(did, operation)
+        except OperationRefused:
+            if (await self._directory.last_operation(did)).cid == operation.prev:
+                raise
+            return False
+        return True
+
+    async def _close(
+        self, did: str, update: PendingUpdate, last: Operation | None, refusal: str | None
+    ) -> None:
+        data = last.data if last else None
+
+        async def decide(account: Account) -> list[AccountEvent]:
+            if await self._still_open(did, update) is None:
+                return []
+            now = self._journal.clock.now()
+            new_key = self._adopt_key(account, update, data)
+            events: list[AccountEvent] = []
+            handle = account.handle
+            if refusal is None:
+                events.append(PlcUpdateSettled(did=did, at=now, actor=SERVER))
+            else:
+                events.append(PlcUpdateRefused(did=did, at=now, actor=SERVER, reason=refusal))
+                if previous := await self._handle_to_return_to(update, data):
+                    handle = previous
+                    events.append(HandleRotated(did=did, at=now, actor=SERVER, handle=handle))
+            if refusal is None or new_key:
+                events.append(IdentityAnnounced(did=did, at=now, handle=handle))
+            return events + new_key
+
+        await self._journal.execute_on_account(did, decide)
+
+    def _adopt_key(
+        self, account: Account, update: PendingUpdate, data: DidData | None
+    ) -> list[AccountEvent]:
+        """The directory's word decides, however the request as a whole ended."""
+        sealed, did_key = update.signing_key, update.signing_did_key
+        if not (sealed and did_key and data and data.signing_key == did_key):
+            return []
+        now, key = self._journal.clock.now(), self._keyring.open_key(sealed, account.did)
+        rotated = SigningKeyRotated(
+            did=account.did, at=now, actor=SERVER, signing_key=sealed, signing_did_key=did_key
+        )
+        return [rotated, *sign_head_again(account, key, now, SERVER)]
+
+    async def _handle_to_return_to(self, update: PendingUpdate, data: DidData | None) -> str | None:
+        """The handle from before a refused rename, unless someone has taken it since."""
+        previous = update.previous_handle
+        if previous is None or (data and data.handle == update.handle):
+            return None
+        return None if await find_account(self._database, previous) else previous
+
+    async def _still_open(self, did: str, update: PendingUpdate) -> PendingUpdate | None:
+        current = await pending_update(self._database, did)
+        same = current and current._replace(operation=None) == update._replace(operation=None)
+        return current if same else None
+
+
+def _meets(operation: Operation, update: PendingUpdate) -> bool:
+    data = operation.data
+    return data is not None and data == with_changes(data, update.handle, update.signing_did_key)
