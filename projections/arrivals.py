@@ -39,7 +39,9 @@ def _released(event: SigningKeyReleased) -> Iterator[Change]:
 
 
 async def previous_signing_key(db: Reader, did: str) -> str | None:
-    key: str | None = await db.value("SELECT previous_signing_key FROM arrivals WHERE did = $1", did)
+    key: str | None = await db.value(
+        "SELECT previous_signing_key FROM arrivals WHERE did = $1", did
+    )
     return key
 
 

@@ -10,13 +10,14 @@ from typing import Any
 import click
 import trio
 
-from pds.config.env import check_url
+from pds.config.env import Env, check_url
+from pds.config.settings import Settings
 from pds.errors import OperatorError, Refusal
 from pds.identity.handle_rules import tidy_handle
 from pds.identity.settings import PUBLIC_DIRECTORY
 from pds.migration.client.locate import Locator
 from pds.migration.client.move import Move, Request
-from pds.migration.client.remote import Remote, printable
+from pds.migration.client.remote import Remote
 from pds.migration.client.terminal import RichTerminal
 from pds.net.http import HttpClient
 
@@ -38,7 +39,7 @@ def _text(_: click.Context, option: click.Parameter, typed: str | None) -> str |
 @click.command()
 @click.argument("account")
 @click.option(
-    "--to", "new_url", required=True, metavar="URL", callback=_url, help="The new server."
+    "--to", "new_url", metavar="URL", callback=_url, help="The new server, if not this one."
 )
 @click.option(
     "--from", "old_url", metavar="URL", callback=_url, help="The old server, if not the DID's."
@@ -50,19 +51,18 @@ def _text(_: click.Context, option: click.Parameter, typed: str | None) -> str |
 @click.option("--plc-token", callback=_text, help="The code that the old server mailed.")
 @click.option(
     "--plc-url",
-    default=PUBLIC_DIRECTORY,
-    envvar="PDS_DID_PLC_URL",
     metavar="URL",
     callback=_url,
-    show_default=True,
-    help="The PLC directory.",
+    help=f"The PLC directory. [default: PDS_DID_PLC_URL, or {PUBLIC_DIRECTORY}]",
 )
 @click.option("--allow-missing-blobs", is_flag=True, help="Move even if a blob cannot be copied.")
+@click.pass_obj
 def migrate(
+    env: Env,
     account: str,
-    new_url: str,
+    new_url: str | None,
     old_url: str | None,
-    plc_url: str,
+    plc_url: str | None,
     handle: str | None,
     **options: Any,
 ) -> None:
@@ -70,6 +70,8 @@ def migrate(
 
     It asks for both passwords, or reads them from MIGRATE_OLD_PASSWORD and MIGRATE_NEW_PASSWORD.
     """
+    new_url = new_url or Settings.from_env(env).public_url
+    plc_url = plc_url or env.url("PDS_DID_PLC_URL") or PUBLIC_DIRECTORY
     if old_url == new_url:
         raise OperatorError("--from and --to name the same server")
     account = account.strip()
@@ -84,8 +86,8 @@ def migrate(
     try:
         with tempfile.TemporaryDirectory(prefix="pds-migrate-") as folder:
             trio.run(_migrate, request, old_url, new_url, plc_url, Path(folder), terminal)
-    except (Refusal, OSError) as error:
-        raise OperatorError(printable(error)) from None
+    except OSError as error:
+        raise OperatorError(f"cannot keep the files in transit: {error}") from None
     finally:
         terminal.end_bar()
 

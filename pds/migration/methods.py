@@ -60,11 +60,11 @@ def register(
             "did": account.did,
             "handle": account.handle,
             "active": account.status is None,
-            "status": account.status,
+            "status": account.status or "active",
         }
         if account.email and (
             caller.permissions is None or caller.permissions.allows_account("email", "read")
         ):
             status["email"] = account.email
             status["emailConfirmed"] = account.email_confirmed_at is not None
-        return {name: value for name, value in status.items() if value is not None}
+        return status

@@ -34,6 +34,8 @@ async def _audit_commit(db: Reader, account: Account) -> None:
     signed = Head(cid_for_cbor(block), commit.rev, commit.data)
     if signed != account.head or commit.did != account.did:
         raise ProtocolError("its head does not match its signed commit")
+    if account.deactivated_at is not None:
+        return  # An imported head bears its old server's signature until activation.
     if not verify_commit(block, PublicKey.from_did_key(account.signing_did_key)):
         raise ProtocolError("its commit is not signed by its key")
 

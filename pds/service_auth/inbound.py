@@ -45,7 +45,9 @@ class ServiceTokens:
             return Caller(Credential.MODERATOR, Actor("moderator", claims.did))
         return None
 
-    async def _claims(self, request: Request, token: str, issuers: tuple[str, ...] | None) -> Claims:
+    async def _claims(
+        self, request: Request, token: str, issuers: tuple[str, ...] | None
+    ) -> Claims:
         return await verify_service_token(
             token,
             audiences=self._audiences,

@@ -10,7 +10,6 @@ from pds.identity.errors import HandleNotFound
 from pds.identity.handle_lookup import HandleLookup
 from pds.identity.handle_rules import normalize_handle
 from pds.identity.remote_directory import RemoteDirectory
-from pds.migration.client.remote import printable
 from pds.net.http import HttpClient
 
 _SECONDS = 20
@@ -38,7 +37,7 @@ class Locator:
             )
         if not _is_safe_for_passwords(others[-1]):
             raise OperatorError(
-                f"{did} names {printable(others[-1])}, which is not HTTPS; "
+                f"{did} names {others[-1]}, which is not HTTPS; "
                 "give it with --from to send your password there anyway"
             )
         return others[-1]

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import msgspec
 
 from pds.errors import OperatorError
-from pds.migration.client.remote import Remote, RemoteError, Session, decode_reply, printable
+from pds.migration.client.remote import Remote, RemoteError, Session, decode_reply
 from pds.migration.client.transfer import (
     Display,
     Transfer,
@@ -104,9 +104,9 @@ class Move:
         counts = await self._count(transfer)
         await self._old.call("com.atproto.server.deactivateAccount", {})
         for cid in sorted(transfer.lost):
-            self._user.say(f"The old server no longer has the blob {printable(cid)}.")
+            self._user.say(f"The old server no longer has the blob {cid}.")
         for cid, reason in transfer.refused.items():
-            self._user.say(f"The blob {printable(cid)} was left behind: {reason}")
+            self._user.say(f"The blob {cid} was left behind: {reason}")
         return counts
 
     async def _sign_in_to_old(self) -> Session:
@@ -156,7 +156,7 @@ class Move:
                 raise
             hint = "If an earlier run made this account, give the new password that it used"
             raise OperatorError(f"{error}. {hint}") from None
-        self._user.say(f"Created {printable(created.handle)} on {self._new.url}, not yet active.")
+        self._user.say(f"Created {created.handle} on {self._new.url}, not yet active.")
 
     async def _choose_handle(self, handle: str, new: _Description) -> str:
         """A domain of one's own moves along; a name that the old server lent does not."""
@@ -180,9 +180,10 @@ class Move:
         wanted = await self._new.query(_CREDENTIALS, dict[str, Any])
         if not did.startswith("did:plc:"):
             wanted.pop("rotationKeys", None)
-            self._user.say(msgspec.json.format(msgspec.json.encode(wanted)).decode())
+            for line in msgspec.json.format(msgspec.json.encode(wanted)).decode().split("\n"):
+                self._user.say(line)
             raise OperatorError(
-                f"The data is copied. Put the values above in the document of {printable(did)}, "
+                f"The data is copied. Put the values above in the document of {did}, "
                 f"then run this again with --from {self._old.url}"
             )
         keys = [*await self._own_rotation_keys(did), *wanted.get("rotationKeys", ())]
@@ -196,7 +197,7 @@ class Move:
         await self._new.call(
             "com.atproto.identity.submitPlcOperation", {"operation": signed.operation}
         )
-        self._user.say(f"{printable(did)} now points to {self._new.url}.")
+        self._user.say(f"{did} now points to {self._new.url}.")
 
     async def _own_rotation_keys(self, did: str) -> list[str]:
         """The recovery keys that the owner added, which must stay ahead of any server's."""

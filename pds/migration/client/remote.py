@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 _PAUSES = (0.5, 2.0, 5.0)
 _LONGEST_PAUSE = 60
+_LONGEST_REASON = 300
 _CALL_SECONDS = 60
 _TRANSFER_SECONDS = 3600
 _MAX_JSON_BYTES = 16 * 1024 * 1024
@@ -39,7 +40,7 @@ class RemoteError(OperatorError):
         self.message = body.message
         wait = reply.headers.get("retry-after", "")
         self.retry_after = int(wait) if wait.isdecimal() else None
-        said = printable(": ".join(filter(None, (self.name, self.message))))
+        said = ": ".join(filter(None, (self.name, self.message)))[:_LONGEST_REASON]
         if self.retry_after:
             said += f" (try again in {self.retry_after} seconds)"
         super().__init__(f"{url} refused {method}: {said}")
@@ -199,12 +200,7 @@ def decode_reply(context: str, reply: Reply, answer: type[T]) -> T:
     try:
         return msgspec.json.decode(reply.body, type=answer)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise OperatorError(f"{context} with something unexpected: {printable(error)}") from None
-
-
-def printable(text: object) -> str:
-    """Another server's words, made safe for one line of a terminal."""
-    return "".join(c if c.isprintable() else " " for c in str(text)[:300])
+        raise OperatorError(f"{context} with something unexpected: {error}") from None
 
 
 def _authorization(token: str | None) -> dict[str, str]:

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from pds.migration.client.move import Count
 from pds.migration.client.remote import OnProgress
+from pds.terminal import printable
 
 
 class RichTerminal:
@@ -20,7 +21,7 @@ class RichTerminal:
 
     def say(self, line: str) -> None:
         self.end_bar()
-        self._console.print(line, soft_wrap=True)
+        self._console.print(printable(line), soft_wrap=True)
 
     def ask(self, question: str) -> str | None:
         self.end_bar()

@@ -9,7 +9,7 @@ import msgspec
 import trio
 
 from pds.errors import OperatorError
-from pds.migration.client.remote import OnProgress, Remote, RemoteError, decode_reply, printable
+from pds.migration.client.remote import OnProgress, Remote, RemoteError, decode_reply
 from pds.net.errors import FetchError
 
 _BLOBS_AT_ONCE = 4
@@ -170,7 +170,7 @@ class Transfer:
             return
         stored = decode_reply(f"{self.new.url} answered uploadBlob", reply, _Uploaded)
         if stored.blob.ref.get("$link") != cid:
-            self.refused[cid] = f"{self.old.url} sent bytes that are not {printable(cid)}"
+            self.refused[cid] = f"{self.old.url} sent bytes that are not {cid}"
 
 
 def _unwatched(done: int, total: int | None) -> None:
