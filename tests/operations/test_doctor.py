@@ -28,7 +28,7 @@ class SkewedClock(Clock):
 
 
 @pytest.fixture
-def server(tmp_path):
+def deployment(tmp_path):
     return Deployment(
         hostname=HOST,
         public_url=f"https://{HOST}",
@@ -79,77 +79,83 @@ def assert_finds(findings, verdict, words):
         ({HOST: "127.0.0.1", f"*.{HOST}": "127.0.0.1"}, Verdict.OK, "the same address"),
     ],
 )
-async def test_dns_needs_the_host_and_its_wildcard(server, world, records, verdict, words):
-    assert_finds(await reachability.check_dns(server, answering(world, records)), verdict, words)
+async def test_dns_needs_the_host_and_its_wildcard(deployment, world, records, verdict, words):
+    assert_finds(
+        await reachability.check_dns(deployment, answering(world, records)), verdict, words
+    )
 
 
-async def test_a_private_address_is_pointed_out(server, world):
-    findings = await reachability.check_dns(server, answering(world, {HOST: "127.0.0.1"}))
+async def test_a_private_address_is_pointed_out(deployment, world):
+    findings = await reachability.check_dns(deployment, answering(world, {HOST: "127.0.0.1"}))
     assert_finds(findings[:1], Verdict.WARNING, "Relays need a public address")
 
 
-async def test_a_certificate_is_good_until_it_nears_its_end(server, world, mock_internet):
+async def test_a_certificate_is_good_until_it_nears_its_end(deployment, world, mock_internet):
     mock_internet.host(HOST)
-    assert_finds(await reachability.check_tls(server, world), Verdict.OK, "valid for")
+    assert_finds(await reachability.check_tls(deployment, world), Verdict.OK, "valid for")
     much_later = replace(world, clock=SkewedClock(days=1100 * 365))
-    assert_finds(await reachability.check_tls(server, much_later), Verdict.WARNING, "Renew")
+    assert_finds(await reachability.check_tls(deployment, much_later), Verdict.WARNING, "Renew")
 
 
-async def test_a_certificate_for_another_name_fails(server, world, mock_internet, mock_http):
+async def test_a_certificate_for_another_name_fails(deployment, world, mock_internet, mock_http):
     mock_internet.servers[HOST] = mock_http(tls_names=["other.example.com"])
-    assert_finds(await reachability.check_tls(server, world), Verdict.FAILURE, "mismatch")
+    assert_finds(await reachability.check_tls(deployment, world), Verdict.FAILURE, "mismatch")
 
 
-async def test_a_closed_port_asks_for_the_proxy(server, world, mock_internet):
+async def test_a_closed_port_asks_for_the_proxy(deployment, world, mock_internet):
     mock_internet.host(HOST).stop()
-    assert_finds(await reachability.check_tls(server, world), Verdict.FAILURE, "reverse proxy")
+    assert_finds(await reachability.check_tls(deployment, world), Verdict.FAILURE, "reverse proxy")
 
 
 @pytest.mark.parametrize(
     ("answer", "words"),
     [({"status": 502}, "status 502"), ({"json": {"did": "did:web:other"}}, "Another server")],
 )
-async def test_the_address_must_lead_to_this_server(server, world, mock_internet, answer, words):
+async def test_the_address_must_lead_to_this_server(
+    deployment, world, mock_internet, answer, words
+):
     mock_internet.host(HOST).route("GET", "/xrpc/*", **answer)
-    assert_finds(await reachability.check_server(server, world), Verdict.FAILURE, words)
+    assert_finds(await reachability.check_server(deployment, world), Verdict.FAILURE, words)
 
 
-async def test_a_hosted_handle_must_verify(server, world, mock_internet):
+async def test_a_hosted_handle_must_verify(deployment, world, mock_internet):
     answer = {
-        "did": server.service_did,
+        "did": deployment.service_did,
         "repos": [{"did": "did:plc:one", "active": True}],
         "handle": f"one.{HOST}",
     }
     mock_internet.host(HOST).route("GET", "/xrpc/*", json=answer)
     handle = mock_internet.host(f"one.{HOST}")
-    assert_finds(await reachability.check_server(server, world), Verdict.FAILURE, "Host header")
+    assert_finds(await reachability.check_server(deployment, world), Verdict.FAILURE, "Host header")
     handle.route("GET", "/.well-known/atproto-did", body="did:plc:one")
-    assert_finds(await reachability.check_server(server, world), Verdict.OK, "verifies")
+    assert_finds(await reachability.check_server(deployment, world), Verdict.OK, "verifies")
 
 
-async def test_a_proxy_that_drops_the_upgrade_fails(server, world, mock_internet):
+async def test_a_proxy_that_drops_the_upgrade_fails(deployment, world, mock_internet):
     mock_internet.host(HOST).route("GET", "/xrpc/*", status=400)
-    findings = await reachability.check_websocket(server, world)
+    findings = await reachability.check_websocket(deployment, world)
     assert_finds(findings, Verdict.FAILURE, "answered with status 400")
     assert "Upgrade and Connection headers" in findings[0].remedy
 
 
-async def test_the_directory_must_be_public_and_up(server, world, mock_internet):
+async def test_the_directory_must_be_public_and_up(deployment, world, mock_internet):
     directory = mock_internet.host("plc.example.com")
-    assert_finds(await services.check_directory(server, world), Verdict.FAILURE, "status 404")
+    assert_finds(await services.check_directory(deployment, world), Verdict.FAILURE, "status 404")
     directory.route("GET", "/_health", json={"version": "1"})
-    assert_finds(await services.check_directory(server, world), Verdict.OK, "is up")
-    built_in = replace(server, directory_url=None)
+    assert_finds(await services.check_directory(deployment, world), Verdict.OK, "is up")
+    built_in = replace(deployment, directory_url=None)
     assert_finds(await services.check_directory(built_in, world), Verdict.FAILURE, "DID_PLC_URL")
 
 
-async def test_mail_names_the_step_that_failed(server, world):
-    assert_finds(await services.check_mail(server, world), Verdict.WARNING, "PDS_EMAIL_SMTP_URL")
+async def test_mail_names_the_step_that_failed(deployment, world):
+    assert_finds(
+        await services.check_mail(deployment, world), Verdict.WARNING, "PDS_EMAIL_SMTP_URL"
+    )
     env = {
         "PDS_EMAIL_SMTP_URL": f"smtp://127.0.0.1:{free_port()}",
         "PDS_EMAIL_FROM_ADDRESS": "pds@example.com",
     }
-    unreachable = replace(server, mail=MailSettings.from_env(Env(env)).route)
+    unreachable = replace(deployment, mail=MailSettings.from_env(Env(env)).route)
     assert_finds(await services.check_mail(unreachable, world), Verdict.FAILURE, "Check the port")
 
 
@@ -165,20 +171,20 @@ async def test_mail_names_the_step_that_failed(server, world):
     ],
 )
 async def test_a_relay_is_asked_about_us(
-    server, world, mock_internet, status, answer, verdict, words
+    deployment, world, mock_internet, status, answer, verdict, words
 ):
     relay = mock_internet.host("relay.example.com")
     relay.route("GET", HOST_STATUS, status=status, json=answer)
-    assert_finds(await services.check_relays(server, world), verdict, words)
+    assert_finds(await services.check_relays(deployment, world), verdict, words)
     assert relay.requests[0].query == {"hostname": [HOST]}
 
 
 @pytest.mark.parametrize(
     ("gib", "verdict"), [(50, Verdict.OK), (2, Verdict.WARNING), (0.1, Verdict.FAILURE)]
 )
-async def test_a_filling_disk_is_noticed(server, world, monkeypatch, gib, verdict):
+async def test_a_filling_disk_is_noticed(deployment, world, monkeypatch, gib, verdict):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=gib * 2**30))
-    assert_finds(await machine.check_disk(server, world), verdict, f"{gib:.1f} GiB free")
+    assert_finds(await machine.check_disk(deployment, world), verdict, f"{gib:.1f} GiB free")
 
 
 @pytest.mark.parametrize(
@@ -189,22 +195,35 @@ async def test_a_filling_disk_is_noticed(server, world, monkeypatch, gib, verdic
         (-600, Verdict.FAILURE, "behind"),
     ],
 )
-async def test_the_clock_is_compared(server, world, mock_internet, seconds, verdict, words):
+async def test_the_clock_is_compared(deployment, world, mock_internet, seconds, verdict, words):
     mock_internet.host("relay.example.com")  # The directory is down, so the relay is asked.
     skewed = replace(world, clock=SkewedClock(seconds=seconds))
-    assert_finds(await machine.check_clock(server, skewed), verdict, words)
+    assert_finds(await machine.check_clock(deployment, skewed), verdict, words)
 
 
-async def test_with_no_network_every_check_answers_and_says_how_to_mend(server, world):
-    findings = await examine(server, world)
+async def test_with_no_network_every_check_answers_and_says_how_to_mend(deployment, world):
+    findings = await examine(deployment, world)
     assert list(findings) == list(CHECKS)
     for name in CHECKS.keys() - {"disk"}:
         assert findings[name][0].verdict is not Verdict.OK
         assert findings[name][0].remedy
 
 
-async def test_another_servers_words_cannot_steer_the_terminal(server, world, mock_internet):
+async def test_another_servers_words_cannot_steer_the_terminal(deployment, world, mock_internet):
     answer = Response(json={"hostname": HOST, "status": "\x1b[2J\nok"})
     mock_internet.host("relay.example.com").route("GET", HOST_STATUS, lambda _: answer)
-    lines = list(report({"relays": await services.check_relays(server, world)}))
+    lines = list(report({"relays": await services.check_relays(deployment, world)}))
     assert all(line.isprintable() for line in lines)
+
+
+def test_the_command_passes_on_a_working_server_and_fails_on_a_stopped_one(start_server):
+    running = start_server()
+    result = running.cli("doctor")
+    assert result.exit_code == 0, result.output
+    assert "answers a ping" in result.output
+    assert "the log is at position" in result.output
+
+    running.stop()
+    result = running.cli("doctor")
+    assert result.exit_code == 1
+    assert "-> Start `pds serve`." in result.output

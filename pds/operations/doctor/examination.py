@@ -4,9 +4,9 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 
 import trio
 
-from pds.mail.delivery import one_line
 from pds.operations.doctor import machine, reachability, services
 from pds.operations.doctor.findings import Deployment, Finding, World
+from pds.terminal import printable
 
 Check = Callable[[Deployment, World], Awaitable[list[Finding]]]
 
@@ -40,6 +40,6 @@ def report(findings: Mapping[str, Sequence[Finding]]) -> Iterator[str]:
     for name, found in findings.items():
         for finding in found:
             # A summary can quote another server.
-            yield f"{finding.verdict.value:<5} {name:<10} {one_line(finding.summary)}"
+            yield f"{finding.verdict.value:<5} {name:<10} {printable(finding.summary)}"
             if finding.remedy:
                 yield f"{'':<16} -> {finding.remedy}"

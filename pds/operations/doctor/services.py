@@ -24,7 +24,7 @@ async def check_directory(server: Deployment, world: World) -> list[Finding]:
     if server.directory_url is None:
         if server.is_local:
             return [ok("the built-in directory is in use")]
-        remedy = "Set PDS_DID_PLC_URL=https://plc.directory before anyone signs up."
+        remedy = "Unset PDS_LOCAL_PLC, so that PDS_DID_PLC_URL applies, before anyone signs up."
         return [failure("DIDs are kept in the built-in directory, which nobody else asks", remedy)]
     remedy = "Check PDS_DID_PLC_URL, and that this machine may make outbound HTTPS requests."
     try:
