@@ -48,20 +48,6 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     blobs: int
 
 
-class LogRow(msgspec.Struct, frozen=True, array_like=True):
-    """One event as stored, not decoded: a backup never depends on today's event shapes."""
-
-    position: int
-    stream: str
-    version: int
-    name: str
-    format: int
-    payload: bytes | None
-    erasable: bool
-    erases: bool
-    time: datetime
-
-
 def member_header(name: str, size: int) -> bytes:
     member = tarfile.TarInfo(name)
     member.size = size

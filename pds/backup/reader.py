@@ -12,12 +12,13 @@ from typing import IO, BinaryIO
 
 import msgspec
 
+from eventstore.log import Entry
 from pds.backup import format as layout
-from pds.backup.format import Format, LogRow, Manifest
+from pds.backup.format import Format, Manifest
 from pds.backup.sealing import SealedSecrets, WrongPassphrase, unseal
 from pds.errors import OperatorError
 
-_SEGMENT = msgspec.msgpack.Decoder(list[LogRow])
+_SEGMENT = msgspec.msgpack.Decoder(list[Entry])
 _DAMAGE = (tarfile.TarError, msgspec.MsgspecError, gzip.BadGzipFile, zlib.error, EOFError)
 
 
@@ -52,7 +53,7 @@ class Archive:
                     raise OperatorError(f"wrong passphrase for {self.path}") from None
         raise self._damaged("it holds no secrets")
 
-    def rows(self) -> Iterator[list[LogRow]]:
+    def rows(self) -> Iterator[list[Entry]]:
         """The log in order, a segment at a time."""
         with self._reading():
             for _, content in self._members(layout.LOG_FOLDER):

@@ -7,12 +7,13 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import msgspec
 
+from eventstore.log import Entry
 from pds.backup import format as layout
-from pds.backup.format import Format, LogRow, Manifest
+from pds.backup.format import Format, Manifest
 from pds.backup.sealing import SealedSecrets
 from pds.errors import OperatorError
 
@@ -26,7 +27,7 @@ class ArchiveWriter:
         self._add(layout.FORMAT_MEMBER, msgspec.json.encode(version))
         self._add(layout.SECRETS_MEMBER, msgspec.json.encode(secrets))
 
-    def add_blob(self, did: str, cid: str, content: BinaryIO) -> None:
+    def add_blob(self, did: str, cid: str, content: IO[bytes]) -> None:
         size = content.seek(0, os.SEEK_END)
         content.seek(0)
         self._write(layout.member_header(f"{layout.BLOBS_FOLDER}{did}/{cid}", size))
@@ -34,7 +35,7 @@ class ArchiveWriter:
             self._write(chunk)
         self._write(layout.padding(size))
 
-    def add_rows(self, rows: Sequence[LogRow]) -> None:
+    def add_rows(self, rows: Sequence[Entry]) -> None:
         self._segments += 1
         # Much of a log is hashes and signatures, so a higher level buys little.
         segment = gzip.compress(msgspec.msgpack.encode(rows), compresslevel=1, mtime=0)

@@ -7,9 +7,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from eventstore.log import Entry
 from pds.backup import format as layout
 from pds.backup.chain import order_chain
-from pds.backup.format import LogRow, Manifest, Mark
+from pds.backup.format import Manifest, Mark
 from pds.backup.reader import Archive
 from pds.backup.sealing import seal
 from pds.backup.writer import ArchiveWriter, whole_file
@@ -27,7 +28,7 @@ def mark(position, history=0):
 
 def row(position):
     time = mark(position).time
-    return LogRow(position, "did:plc:a", position, "note.taken", 1, b"\x01", True, False, time)
+    return Entry(position, "did:plc:a", position, "note.taken", 1, b"\x01", True, False, time)
 
 
 def write(path, *, after=None, head=None):
