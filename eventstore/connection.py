@@ -16,6 +16,7 @@ from psycopg.adapt import PyFormat, Transformer
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq.abc import PGresult
 
+from eventstore.arrays import register_arrays
 from eventstore.errors import (
     ConstraintViolated,
     DatabaseError,
@@ -78,6 +79,7 @@ class Connection:
     """For one task at a time. An interrupted call closes it, as its state is then unknown."""
 
     def __init__(self, driver: psycopg.Connection[Any]) -> None:
+        register_arrays(driver)
         self._driver = driver
         self._pq = driver.pgconn
         self._pq.nonblocking = 1

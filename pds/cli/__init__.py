@@ -1,5 +1,6 @@
 """The `pds` command. Each subcommand lives with its capability, and is imported when used."""
 
+import gc
 import os
 from importlib import import_module
 from pathlib import Path
@@ -71,6 +72,8 @@ class _Commands(click.Group):
 @click.pass_context
 def main(context: click.Context, env_file: Path | None) -> None:
     """An AT Protocol Personal Data Server, event-sourced on Postgres."""
+    # Requests and batches free what they make; frequent collections would only walk the caches.
+    gc.set_threshold(50_000, 20, 20)
     env_file = env_file or next(filter(os.path.isfile, _DEFAULT_ENV_FILES), None)
     from_file = read_env_file(env_file) if env_file else {}
     context.obj = Env({**from_file, **Env(os.environ).values})

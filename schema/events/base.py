@@ -13,7 +13,7 @@ Hashed = NewType("Hashed", str)
 Upcaster = Callable[[dict[str, Any]], dict[str, Any]]
 
 
-class Actor(Struct, frozen=True, array_like=True):
+class Actor(Struct, frozen=True, array_like=True, gc=False):
     """Who or what caused an event: a kind of credential, and which one of that kind."""
 
     kind: str

@@ -7,7 +7,7 @@ from msgspec import Struct
 from schema.events.base import AccountEvent
 
 
-class RecordWrite(Struct, frozen=True, array_like=True):
+class RecordWrite(Struct, frozen=True, array_like=True, gc=False):
     """A create has no `prev`; a delete has no `cid` and no `block`."""
 
     collection: str
