@@ -29,6 +29,9 @@ class Projection:
         self._rules: list[tuple[tuple[type[Event], ...], Callable[[Any], Iterable[Change]]]] = []
         self._batch_rule: Callable[[Any], Iterable[Change]] | None = None
         self._kinds: tuple[type[Event], ...] = ()
+        self._rules_for = cache(
+            lambda kind: [rule for kinds, rule in self._rules if issubclass(kind, kinds)]
+        )
 
     def on(self, *kinds: type[Event]) -> Callable[[Rule], Rule]:
         """Declare the changes that one event of these kinds makes."""
@@ -58,8 +61,7 @@ class Projection:
         return (
             change
             for event in events
-            for kinds, rule in self._rules
-            if isinstance(event, kinds)
+            for rule in self._rules_for(type(event))
             for change in rule(event)
         )
 

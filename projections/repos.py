@@ -1,5 +1,6 @@
 """Each repository's head, tree nodes and records. The queries are in `repo_queries`."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from eventstore.connection import Statement
@@ -42,7 +43,7 @@ class _Sum:
     def __init__(self) -> None:
         self.heads: dict[str, _Row] = {}
         self.dropped_nodes: list[_Row] = []
-        self.added_nodes: dict[_Row, _Row] = {}
+        self.adder_of_node: defaultdict[str, dict[bytes, RepoChange]] = defaultdict(dict)
         self.dropped_records: list[_Row] = []
         self.added_records: dict[_Row, _Row] = {}
 
@@ -50,11 +51,11 @@ class _Sum:
         did, rev = event.did, event.rev
         if isinstance(event, RepoCommit):
             self.heads[did] = (did, event.cid, rev, event.root, event.block)
+        adders = self.adder_of_node[did]
         for cid in event.removed_nodes:
-            if self.added_nodes.pop((did, cid), None) is None:
+            if adders.pop(cid, None) is None:
                 self.dropped_nodes.append((did, cid))
-        for cid, block in event.added_nodes.items():
-            self.added_nodes[did, cid] = (did, cid, rev, block)
+        adders.update(dict.fromkeys(event.added_nodes, event))
         for write in event.writes:
             key = (did, write.collection, write.rkey)
             if write.prev is not None and self.added_records.pop(key, None) is None:
@@ -63,10 +64,15 @@ class _Sum:
                 self.added_records[key] = (*key, write.cid, rev, write.block, write.subject)
 
     def statements(self) -> Iterator[Statement]:
+        added_nodes = [
+            (did, cid, event.rev, event.added_nodes[cid])
+            for did, adders in self.adder_of_node.items()
+            for cid, event in adders.items()
+        ]
         steps: list[tuple[str, Iterable[_Row]]] = [
             (_PUT_HEADS, self.heads.values()),
             (_DROP_NODES, self.dropped_nodes),
-            (_ADD_NODES, self.added_nodes.values()),
+            (_ADD_NODES, added_nodes),
             (_DROP_RECORDS, self.dropped_records),
             (_ADD_RECORDS, self.added_records.values()),
         ]

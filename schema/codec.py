@@ -1,6 +1,7 @@
 """Events to and from their stored form, MessagePack."""
 
 import pkgutil
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
@@ -28,13 +29,18 @@ def event_types() -> dict[str, type[Event]]:
     return found
 
 
+@cache
+def _decoder(name: str) -> Callable[[bytes], Event]:
+    return msgspec.msgpack.Decoder(event_types()[name]).decode
+
+
 def decode_event(name: str, version: int, payload: bytes) -> Event:
     kind = event_types().get(name)
     if kind is None or version > kind.VERSION:
         raise UnreadableEvent(f"the log holds {name} version {version}, from a newer release")
     try:
         if version == kind.VERSION:
-            return msgspec.msgpack.decode(payload, type=kind)
+            return _decoder(name)(payload)
         fields = msgspec.msgpack.decode(payload)
         for step in range(version, kind.VERSION):
             fields = kind.UPCASTERS[step](fields)

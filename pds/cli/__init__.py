@@ -36,7 +36,7 @@ _COMMANDS = {
     "revert": "pds.history.cli",
     "serve": "pds.server.cli",
     "show": "pds.history.cli",
-    "verify": "pds.cli.replay",
+    "verify": "pds.cli.verify",
 }
 _DEFAULT_ENV_FILES = (Path("pds.env"), Path(".env"))
 _EXPECTED = (OperatorError, Refusal, ProtocolError, DatabaseError, UnreadableEvent)

@@ -5,11 +5,11 @@ from contextlib import suppress
 import click
 import trio
 
+from eventstore.database import Database
 from eventstore.errors import DatabaseUnavailable
-from eventstore.log import END, Entry
-from pds.app import App
+from eventstore.log import END, Entry, EventLog
 from pds.cli.event_display import entry_as_json, entry_as_line
-from pds.cli.running import did_of, print_json, with_app
+from pds.cli.running import did_of, print_json, with_database
 from pds.terminal import printable
 
 _POLL_SECONDS = 0.25
@@ -20,10 +20,10 @@ _POLL_SECONDS = 0.25
 @click.option("--after", type=click.IntRange(0, END), default=0, help="Start after this position.")
 @click.option("--follow", "-f", is_flag=True, help="Keep printing events as they come.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line, with records.")
-@with_app
-async def log(app: App, did: str | None, after: int, follow: bool, as_json: bool) -> None:
+@with_database
+async def log(database: Database, did: str | None, after: int, follow: bool, as_json: bool) -> None:
     """Print the event log, with secrets masked."""
-    stream = await did_of(app, did) if did else None
+    stream = await did_of(database, did) if did else None
 
     async def show(entries: list[Entry]) -> None:
         nonlocal after
@@ -34,8 +34,8 @@ async def log(app: App, did: str | None, after: int, follow: bool, as_json: bool
                 click.echo(printable(entry_as_line(entry)))
             after = entry.position
 
-    await app.log.scan(show, after=after, stream=stream)
+    await EventLog(database).scan(show, after=after, stream=stream)
     while follow:
         await trio.sleep(_POLL_SECONDS)
         with suppress(DatabaseUnavailable):
-            await app.log.scan(show, after=after, stream=stream)
+            await EventLog(database).scan(show, after=after, stream=stream)

@@ -1,7 +1,7 @@
 """What subcommands share: running against the database, and showing results."""
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractAsyncContextManager, contextmanager
 from functools import wraps
 from typing import Any
 
@@ -11,23 +11,39 @@ import trio
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from pds.app import App, open_app
+from eventstore.database import Reader
+from eventstore.log import EventLog
 from pds.config.env import Env
 from pds.config.settings import Settings
 from pds.errors import OperatorError
+from pds.storage import open_database
 from pds.terminal import printable
 from projections.accounts import find_account
 
+Command = Callable[..., Awaitable[None]]
 
-def with_app(command: Callable[..., Awaitable[None]]) -> Callable[..., None]:
+
+def with_app(command: Command) -> Callable[..., None]:
     """Turn `async def command(app, ...)` into a click callback, served or not."""
+    from pds.app import open_app  # Slow to import, and not every command needs it.
 
+    return _callback(command, open_app)
+
+
+def with_database(command: Command) -> Callable[..., None]:
+    """The same for `async def command(database, ...)`, which starts sooner."""
+    return _callback(command, lambda env: open_database(env, Settings.from_env(env)))
+
+
+def _callback(
+    command: Command, opened: Callable[[Env], AbstractAsyncContextManager[object]]
+) -> Callable[..., None]:
     @click.pass_obj
     @wraps(command)
     def run(env: Env, /, **arguments: Any) -> None:
         async def main() -> None:
-            async with open_app(env) as app:
-                await command(app, **arguments)
+            async with opened(env) as subject:
+                await command(subject, **arguments)
 
         require_existing_server(env)
         trio.run(main)
@@ -66,13 +82,12 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
         yield lambda amount: bar.advance(task, amount)
 
 
-async def did_of(app: App, typed: str) -> str:
+async def did_of(db: Reader, typed: str) -> str:
     """The DID of an account that is or was here, given its DID or its present handle or email."""
     typed = typed.strip().removeprefix("@").removeprefix("at://")
-    if account := await find_account(app.database, typed.lower()):
+    if account := await find_account(db, typed.lower()):
         return account.did
-    if await app.log.version(typed):
-        return typed
-    if await app.log.version(typed.lower()):
-        return typed.lower()
+    for did in (typed, typed.lower()):
+        if await EventLog(db).version(did):
+            return did
     raise OperatorError(f"the log has no account {typed!r}")
