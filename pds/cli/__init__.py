@@ -39,7 +39,7 @@ _COMMANDS = {
     "verify": "pds.cli.verify",
 }
 _DEFAULT_ENV_FILES = (Path("pds.env"), Path(".env"))
-_EXPECTED = (OperatorError, Refusal, ProtocolError, DatabaseError, UnreadableEvent)
+EXPECTED_ERRORS = (OperatorError, Refusal, ProtocolError, DatabaseError, UnreadableEvent)
 
 
 class _Commands(click.Group):
@@ -57,7 +57,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except _EXPECTED as error:
+        except EXPECTED_ERRORS as error:
             raise click.ClickException(printable(error)) from None
 
 

@@ -7,6 +7,8 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import psutil
+
 from tests.peer.node import free_port
 from tests.support.waiting import wait_until
 
@@ -57,9 +59,14 @@ class ServeProcess:
         self.stop()
 
     def launch(self):
+        self.process = self.spawn("serve")
+        return self
+
+    def spawn(self, *arguments):
+        """Start a `pds` command that writes to `output`."""
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(
-                [*self.program, "serve"],
+            return subprocess.Popen(
+                [*self.program, *arguments],
                 cwd=self.folder,
                 env=self._environment(),
                 stdin=subprocess.DEVNULL,
@@ -67,7 +74,6 @@ class ServeProcess:
                 stderr=log,
                 process_group=0,  # As a shell does, so that a test can press Ctrl-C.
             )
-        return self
 
     def wait_until_ready(self):
         def ready():
@@ -83,6 +89,9 @@ class ServeProcess:
                 return True
         except OSError:
             return False
+
+    def workers(self):
+        return [child for child in psutil.Process(self.pid).children() if _is_worker(child)]
 
     def stop(self):
         """SIGTERM. Returns the exit status."""
@@ -114,3 +123,18 @@ class ServeProcess:
             if not name.startswith("PDS_") and name != "PYTHONPATH"
         }
         return inherited | self._search_path | self.settings
+
+
+def _is_worker(process):
+    try:
+        return "pds.server.worker" in process.cmdline()
+    except psutil.Error:
+        return False
+
+
+def has_ended(process):
+    """An orphan stays a zombie where, as in some containers, nothing reaps it."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
