@@ -27,7 +27,7 @@ install_pinned() {
     python=$(find_python)
     "$python" -m venv --clear "$venv" >&2
   fi
-  "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
+  "$venv/bin/python" -m pip install -qq --disable-pip-version-check --no-deps \
     --requirement "$root/$1" --editable "$root" >&2
   echo "$wanted" >"$stamp"
 }
