@@ -35,7 +35,7 @@ Observer = Callable[[str, int, float], None]
 """Told each finished call's method, status and duration in seconds."""
 
 MAX_BODY_BYTES = 150 * 1024
-MAX_CALLS_AT_ONCE = 1000
+MAX_HANDLERS_AT_ONCE = 1000
 _DISCARD_SECONDS = 5
 
 
@@ -60,6 +60,7 @@ class Router:
         self.stopping = trio.Event()
         self._authenticator = authenticator
         self._fallback: Method | None = None
+        self._handlers_running = 0
 
     def query(self, nsid: str, *, auth: Policy) -> Callable[[Handler], Handler]:
         return self._register(nsid, ("GET", "HEAD"), auth)
@@ -110,7 +111,7 @@ class Router:
     async def _call(self, request: Request, verb: str, **arguments: object) -> object:
         if verb == "OPTIONS":
             return preflight(request)
-        if self.calls_in_flight > MAX_CALLS_AT_ONCE:
+        if self._handlers_running >= MAX_HANDLERS_AT_ONCE:
             raise Overloaded
         caller = None
         try:
@@ -130,7 +131,13 @@ class Router:
             arguments["caller"] = caller
         if "request" in method.wants:
             arguments["request"] = request
-        return await method.handler(**arguments)
+        # Slow senders, slow readers and subscribers cost little, so they do not count as load.
+        load = int(verb != "WEBSOCKET")
+        self._handlers_running += load
+        try:
+            return await method.handler(**arguments)
+        finally:
+            self._handlers_running -= load
 
     def _method_for(self, nsid: str, verb: str) -> Method:
         method = self.methods.get(nsid)
