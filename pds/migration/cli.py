@@ -59,6 +59,7 @@ def _text(_: click.Context, option: click.Parameter, typed: str | None) -> str |
 @click.pass_obj
 def migrate(
     env: Env,
+    /,
     account: str,
     new_url: str | None,
     old_url: str | None,

@@ -116,7 +116,7 @@ class Importer:
 
 
 def _may_keep_commit(account: Account, car: Car, now: datetime) -> bool:
-    """Activation signs the head again. Until then it can stay, unless a published rev would fall."""
+    """Activation signs the head again. Until then it may stay, if no published rev is higher."""
     moves_forward = not account.announced or car.commit.rev > account.head.rev
     return account.deactivated_at is not None and moves_forward and _is_timely(car, now)
 

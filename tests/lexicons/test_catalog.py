@@ -36,6 +36,16 @@ def test_the_message_names_the_place():
         load_catalog(Env({})).validate_record(nsid, rkey, {"$type": nsid, **record})
 
 
+def test_a_value_is_checked_against_one_definition():
+    catalog, name = load_catalog(Env({})), "app.bsky.actor.defs#preferences"
+    catalog.validate_value(name, [{"$type": "app.bsky.actor.defs#somethingNew"}])
+    catalog.validate_value("com.example.defs#unknown", 1)
+    with pytest.raises(ProtocolError, match="preferences/0/enabled must be a boolean"):
+        catalog.validate_value(
+            name, [{"$type": "app.bsky.actor.defs#adultContentPref", "enabled": 1}]
+        )
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_an_operator_adds_a_lexicon_that_refers_to_itself_and_to_shipped_ones(tmp_path, encoding):
     document = note(

@@ -40,6 +40,16 @@ class Catalog:
                 f"Invalid {nsid} record: record{mismatch.path} {mismatch.problem}"
             ) from None
 
+    def validate_value(self, name: str, value: object) -> None:
+        """Check a value against one definition, named `nsid#name`, if it is known."""
+        if self._definition(name) is None:
+            return
+        try:
+            self._compiled(name)(value)
+        except Mismatch as mismatch:
+            place = name.rpartition("#")[2] + mismatch.path
+            raise ProtocolError(f"Invalid value: {place} {mismatch.problem}") from None
+
     def compile_record(self, nsid: str) -> tuple[Check, Check]:
         """Build the checks of a key and a record. Fails if a definition they need is missing."""
         definition = self._definition(nsid)
@@ -49,12 +59,16 @@ class Catalog:
             key = documents.String(format=_KEY_FORMATS[definition.key])
         else:
             key = documents.String(const=definition.key.removeprefix("literal:"))
-        # Kept aside until whole, so that a failure leaves no half-built check behind.
-        built = dict(self._checks)
-        checks = values.string_check(key), self._named(nsid, built)
-        self._checks = built
-        self._records[nsid] = checks
+        checks = self._records[nsid] = values.string_check(key), self._compiled(nsid)
         return checks
+
+    def _compiled(self, name: str) -> Check:
+        if name not in self._checks:
+            # Kept aside until whole, so that a failure leaves no half-built check behind.
+            built = dict(self._checks)
+            self._named(name, built)
+            self._checks = built
+        return self._checks[name]
 
     def _definition(self, name: str) -> documents.Definition | None:
         nsid, _, fragment = name.partition("#")
