@@ -5,13 +5,27 @@ from datetime import datetime
 
 from msgspec import Struct
 
-from eventstore.connection import Row
+from eventstore.connection import Row, Statement
 from eventstore.database import Reader
 from projections.projection import Projection
 from projections.table import Change, Table
-from schema.events.accounts import AccountAnnounced, AccountCreated, AccountDeleted
+from schema.events.accounts import (
+    AccountActivated,
+    AccountAnnounced,
+    AccountCreated,
+    AccountDeactivated,
+    AccountDeleted,
+    AccountRestored,
+    AccountTakenDown,
+    EmailChanged,
+    EmailConfirmed,
+    EmailFactorSet,
+    InviteQuotaSet,
+    PasswordChanged,
+)
 from schema.events.base import Hashed, Sealed
 from schema.events.identity import HandleRotated, SigningKeyRotated
+from schema.events.operations import ServerRewound
 
 _ACCOUNTS = Table("accounts")
 _DELETED = Table("deleted_accounts")
@@ -55,6 +69,63 @@ def _signing_key_rotated(event: SigningKeyRotated) -> Iterator[Change]:
     )
 
 
+@view.on(PasswordChanged)
+def _password_changed(event: PasswordChanged) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, password_hash=event.password_hash)
+
+
+@view.on(EmailChanged)
+def _email_changed(event: EmailChanged) -> Iterator[Change]:
+    yield _ACCOUNTS.update(
+        {"did": event.did}, email=event.email, email_confirmed_at=None, email_auth_factor=False
+    )
+
+
+@view.on(EmailConfirmed)
+def _email_confirmed(event: EmailConfirmed) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, email_confirmed_at=event.at)
+
+
+@view.on(EmailFactorSet)
+def _email_factor_set(event: EmailFactorSet) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, email_auth_factor=event.enabled)
+
+
+@view.on(AccountDeactivated)
+def _deactivated(event: AccountDeactivated) -> Iterator[Change]:
+    yield _ACCOUNTS.update(
+        {"did": event.did}, deactivated_at=event.at, delete_after=event.delete_after
+    )
+
+
+@view.on(AccountActivated)
+def _activated(event: AccountActivated) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, deactivated_at=None, delete_after=None)
+
+
+@view.on(AccountTakenDown)
+def _taken_down(event: AccountTakenDown) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, takedown_ref=event.ref)
+
+
+@view.on(AccountRestored)
+def _restored(event: AccountRestored) -> Iterator[Change]:
+    yield _ACCOUNTS.update({"did": event.did}, takedown_ref=None)
+
+
+@view.on(InviteQuotaSet)
+def _invite_quota_set(event: InviteQuotaSet) -> Iterator[Change]:
+    yield _ACCOUNTS.update(
+        {"did": event.did}, invites_disabled=not event.enabled, invite_note=event.note
+    )
+
+
+@view.on(ServerRewound)
+def _rewound(event: ServerRewound) -> Iterator[Change]:
+    # The owner may have come back in the history that was lost.
+    yield Statement("UPDATE accounts SET delete_after = NULL WHERE delete_after IS NOT NULL", [])
+
+
 @view.on(AccountDeleted)
 def _deleted(event: AccountDeleted) -> Iterator[Change]:
     yield _ACCOUNTS.delete(did=event.did)
@@ -89,6 +160,7 @@ class Account(Struct, frozen=True):
     deactivated_at: datetime | None
     delete_after: datetime | None
     invites_disabled: bool
+    invite_note: str | None
 
     @property
     def status(self) -> str | None:
@@ -127,6 +199,25 @@ async def accounts_by_age(
                   ORDER BY a.created_at, a.did LIMIT $3"""
         rows = await db.rows(sql, *after, limit)
     return list(map(account_from_row, rows))
+
+
+async def find_accounts(db: Reader, dids: list[str]) -> list[Account]:
+    rows = await db.rows(f"{SELECT_ACCOUNTS} WHERE a.did = ANY($1::text[]) ORDER BY a.did", dids)
+    return list(map(account_from_row, rows))
+
+
+async def search_accounts(db: Reader, *, email: str, after: str, limit: int) -> list[Account]:
+    """In DID order, those whose address starts with `email`, or ends with it if it is "@domain"."""
+    sql = f"""{SELECT_ACCOUNTS} WHERE a.did > $2 AND ($1 = '' OR starts_with(a.email, $1)
+                  OR (starts_with($1, '@') AND right(a.email, length($1)) = $1))
+              ORDER BY a.did LIMIT $3"""
+    return list(map(account_from_row, await db.rows(sql, email, after, limit)))
+
+
+async def dids_to_delete(db: Reader, now: datetime) -> list[str]:
+    return [
+        row[0] for row in await db.rows("SELECT did FROM accounts WHERE delete_after <= $1", now)
+    ]
 
 
 async def was_deleted(db: Reader, did: str) -> bool:

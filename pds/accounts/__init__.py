@@ -1,1 +1,1 @@
-"""Accounts: sign-up, credentials, sessions, email, invites, status and administration."""
+"""An account's password, email address and status."""

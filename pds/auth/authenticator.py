@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from pds.auth.caller import ANONYMOUS, PUBLIC, Caller, Credential, Policy
+from pds.auth.session_tokens import AccountIsTakenDown
 from pds.errors import Forbidden, Refusal, Unauthenticated
 from pds.xrpc.request import Request
 
@@ -38,7 +39,7 @@ class Authenticator:
 def _admit(caller: Caller, policy: Policy) -> None:
     taken_down = caller.local is not None and caller.local.takedown_ref is not None
     if taken_down and caller.credential is not Credential.TAKENDOWN:
-        raise Unauthenticated("AccountTakedown", "Account has been taken down")
+        raise AccountIsTakenDown
     if caller.credential in policy:
         return
     if caller.credential in (Credential.OAUTH, Credential.AGENT):

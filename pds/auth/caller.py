@@ -15,6 +15,8 @@ class Credential(StrEnum):
     APP_PASSWORD = "app_password"
     PRIVILEGED_APP_PASSWORD = "privileged_app_password"
     TAKENDOWN = "takendown"
+    REFRESH = "refresh"
+    EXPIRED_REFRESH = "expired_refresh"
     OAUTH = "oauth"
     AGENT = "agent"
     SERVICE = "service"
@@ -31,7 +33,7 @@ class Caller:
     did: str | None = None
     local: Account | None = None
     permissions: Permissions | None = None  # Only OAuth has scopes.
-    session_id: str | None = None
+    session_id: str | None = None  # Of a refresh token, its `jti`.
 
     @property
     def account(self) -> Account:
@@ -72,6 +74,7 @@ PASSWORD_SESSION = FULL_ACCESS | {Credential.APP_PASSWORD, Credential.PRIVILEGED
 OAUTH = Policy({Credential.OAUTH})
 SESSION = PASSWORD_SESSION | OAUTH
 TAKENDOWN = Policy({Credential.TAKENDOWN})
+REFRESH = Policy({Credential.REFRESH})
 AGENT = Policy({Credential.AGENT})
 SERVICE = Policy({Credential.SERVICE})
 ADMIN = Policy({Credential.ADMIN})

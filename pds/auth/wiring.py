@@ -17,5 +17,5 @@ def admin_password(app: App) -> AdminPassword:
 
 
 def install(app: App) -> None:
-    app.auth.accept("Bearer", session_tokens(app).verify_access)
+    app.auth.accept("Bearer", session_tokens(app).verify)
     app.auth.accept("Basic", admin_password(app).verify)

@@ -34,6 +34,12 @@ GET_REPO = Limit("get-repo", 6000, 5 * MINUTE)
 WRITES = _limits("writes", (5000, HOUR), (35_000, DAY))
 LOGINS = _limits("logins", (30, 5 * MINUTE), (300, DAY))
 
+RESET_MAILS_TO_ONE_ACCOUNT = Limit("reset-mails-received", 15, HOUR)
+
+# These two apply even when rate limits are off.
+GUESSES_AT_ONE_CODE = Limit("code-guesses", 10, 30 * DAY)
+WRONG_RESET_CODES = Limit("reset-guesses", 50, 5 * MINUTE)
+
 PER_ADDRESS = {
     "com.atproto.server.createAccount": _limits("sign-ups", (100, 5 * MINUTE)),
     "com.atproto.server.deleteAccount": _limits("deletions", (50, 5 * MINUTE)),

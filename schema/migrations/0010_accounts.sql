@@ -13,10 +13,12 @@ CREATE TABLE accounts (
     takedown_ref text,
     deactivated_at timestamptz,
     delete_after timestamptz,
-    invites_disabled boolean NOT NULL
+    invites_disabled boolean NOT NULL,
+    invite_note text
 );
 
 CREATE INDEX accounts_by_age ON accounts (created_at, did);
+CREATE INDEX accounts_to_delete ON accounts (delete_after) WHERE delete_after IS NOT NULL;
 
 -- All that is kept of a deleted account.
 CREATE TABLE deleted_accounts (

@@ -1,0 +1,1 @@
+"""The com.atproto.admin methods."""

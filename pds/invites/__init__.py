@@ -1,0 +1,1 @@
+"""Invite codes: minting, the recurring quota, and who used which."""

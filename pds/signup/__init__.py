@@ -1,0 +1,1 @@
+"""Creating an account: keys, DID, repository and first session, in one append."""
