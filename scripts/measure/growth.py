@@ -47,23 +47,29 @@ async def compare_writes(title, small, large):
     return [title, *times, f"{ratio:.2f}x"]
 
 
+def scattered_writes(account, keys):
+    """Requests whose keys fall among the existing ones, all over the tree."""
+    chance, taken = random.Random(1), set(keys)
+    while True:
+        key = chance.choice(keys)[:10] + "".join(chance.choices(_TID_ALPHABET, k=3))
+        if key not in taken:
+            taken.add(key)
+            yield account.create_record(key)
+
+
 async def repo_growth(folder, scale):
     sizes = [int(records * scale) for records in REPO_RECORDS]
     with ServeProcess(folder, SETTINGS) as server:
         accounts = await sign_up(server.port, 2)
         progress(f"Writing {sum(sizes):,} records")
         keys = await asyncio.gather(*map(partial(fill, server.port), accounts, sizes))
-        choose = random.Random(1)
-
-        def anywhere(account, existing):
-            near = choose.choice(existing)[:9]
-            return account.create_record(near + "".join(choose.choices(_TID_ALPHABET, k=4)))
 
     # Started again, so that the trees are not in memory merely from having been written.
     with server:
         at_the_end = [(server.port, account.create_record) for account in accounts]
         within = [
-            (server.port, partial(anywhere, *each)) for each in zip(accounts, keys, strict=True)
+            (server.port, scattered_writes(*each).__next__)
+            for each in zip(accounts, keys, strict=True)
         ]
         rows = [
             await compare_writes("createRecord with a new key", *at_the_end),
