@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from eventstore.connection import Connection, Statement
+from eventstore.database import Reader
 
 _BASE = 0x7064_7300  # "pds"
 
@@ -12,6 +13,7 @@ class Lock(IntEnum):
     MIGRATE = _BASE + 2
     REBUILD = _BASE + 3
     LEADER = _BASE + 4
+    SUBSCRIBED = _BASE + 5
 
 
 def lock_for_transaction(lock: Lock) -> Statement:
@@ -25,3 +27,10 @@ async def hold(connection: Connection, lock: Lock, *, shared: bool = False) -> N
 
 async def try_to_hold(connection: Connection, lock: Lock) -> bool:
     return bool(await connection.value("SELECT pg_try_advisory_lock($1::bigint)", lock.value))
+
+
+async def is_held(db: Reader, lock: Lock) -> bool:
+    sql = """SELECT true FROM pg_locks
+             WHERE locktype = 'advisory' AND classid = 0 AND objid::bigint = $1::bigint
+               AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
+    return bool(await db.rows(sql, lock.value))
