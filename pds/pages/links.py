@@ -26,6 +26,10 @@ def reset_password_url(next: str | None = None) -> str:
     return _url("/account/reset-password", next)
 
 
+def new_password_url(next: str | None = None) -> str:
+    return _url("/account/new-password", next)
+
+
 def cancel_url(next: str) -> str | None:
     """Where someone whom an app sent here can tell it no."""
     return f"{next}&cancel=1" if next.startswith("/oauth/authorize?") else None

@@ -50,13 +50,14 @@ class Pages:
             asset_url=assets.asset_url,
             sign_in_url=links.sign_in_url,
             cancel_url=links.cancel_url,
+            new_password_url=links.new_password_url,
             sign_up_url=links.sign_up_url,
             reset_password_url=links.reset_password_url,
         )
         self.templates.filters.update(
             day=wording.day,
             minute=wording.minute,
-            counted=wording.count,
+            app_address=wording.app_address,
             untrusted=wording.untrusted,
         )
 
@@ -78,7 +79,7 @@ class Pages:
         secret = known or csrf.new_secret()
         nonce = secrets.token_urlsafe(16)
         notice = unquote(self.site.cookie(_NOTICE_COOKIE))
-        defaults = {"error": None, "notice": notice, "typed": {}, "me": None}
+        defaults: dict[str, Any] = {"error": None, "notice": notice, "typed": {}, "me": None}
         html = self.templates.get_template(template).render(
             defaults | context, nonce=nonce, csrf_token=csrf.form_token(secret)
         )
@@ -98,7 +99,14 @@ class Pages:
     def refused(self, template: str, refusal: Refusal, /, **context: Any) -> Response:
         """A page with the reason why its form was not accepted."""
         status = next((code for kind, code in _STATUSES if isinstance(refusal, kind)), 400)
-        return self.render(template, status, error=explain(refusal), **context)
+        return self.render(template, status, error=wording.explain(refusal), **context)
+
+    async def form(self, template: str, refusal: Refusal | None, /, **context: Any) -> Response:
+        """A page with a form: blank, or with what was typed and why it was refused."""
+        context = {"next": await return_address(), "typed": await request.form, **context}
+        if refusal is None:
+            return self.render(template, **context)
+        return self.refused(template, refusal, **context)
 
     def blueprint(self, name: str, import_name: str) -> Blueprint:
         """Its POSTs pass the CSRF check first, and what it refuses becomes an error page."""
@@ -135,10 +143,8 @@ def redirect(location: str) -> Response:
     return Response("", 303, {"Location": location, "Cache-Control": "no-store"})
 
 
-def explain(refusal: Refusal) -> str:
-    if isinstance(refusal, RateLimited) and refusal.message == RateLimited().message:
-        return "Too many attempts. Wait a few minutes, then try again."
-    return wording.sentence(refusal.message)
+async def return_address() -> str:
+    return links.local_path((await request.form).get("next") or request.args.get("next"))
 
 
 async def _read_form_body() -> None:

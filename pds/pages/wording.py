@@ -2,6 +2,19 @@
 
 import unicodedata
 from datetime import UTC, datetime
+from urllib.parse import urlsplit
+
+from pds.errors import Refusal
+
+# Messages that API clients match on, and that would puzzle a person.
+_PLAINER = {
+    "Invalid identifier or password": "That handle, email or password is not right",
+    "Invalid did or password": "That password is not right",
+    "Rate Limit Exceeded": "Too many attempts. Wait a while, then try again",
+    "Token is invalid": "That code is not right, or was already used",
+    "Token is expired": "That code has expired. Ask for a new one",
+    "confirmation token required": "Enter the code from the email",
+}
 
 _BROWSERS = (
     ("Edg", "Edge"),
@@ -34,8 +47,14 @@ def minute(moment: datetime) -> str:
     return f"{moment.day} {moment:%b %Y, %H:%M} UTC"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+def app_address(client_id: str) -> str:
+    """The one thing about an app that it cannot make up."""
+    host = urlsplit(client_id).hostname or client_id
+    return "an app on your own device" if host == "localhost" else untrusted(host, 253)
+
+
+def explain(refusal: Refusal) -> str:
+    return sentence(_PLAINER.get(refusal.message, refusal.message))
 
 
 def sentence(message: str) -> str:

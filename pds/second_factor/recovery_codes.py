@@ -1,6 +1,5 @@
 """Single-use codes that stand in for a lost phone or passkey."""
 
-import hashlib
 import secrets
 import unicodedata
 
@@ -15,11 +14,9 @@ def new_codes() -> list[str]:
     return ["-".join(_group() for _ in range(3)) for _ in range(COUNT)]
 
 
-def digest(did: str, typed: str) -> bytes:
-    """What is stored. With 75 random bits and the account as salt, a fast hash is enough."""
+def tidy(typed: str) -> str:
     folded = unicodedata.normalize("NFKC", typed).upper().translate(_LOOK_ALIKES)
-    code = "".join(char for char in folded if char.isalnum())
-    return hashlib.sha256(f"{did} {code}".encode()).digest()
+    return "".join(char for char in folded if char.isalnum())
 
 
 def _group() -> str:

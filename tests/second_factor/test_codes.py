@@ -37,12 +37,11 @@ def test_an_app_can_read_the_setup_address():
 
 
 def test_recovery_codes_forgive_case_spacing_and_look_alikes():
-    stored = recovery_codes.digest("did:plc:a", "01ABC-DEFGH-JKMN1")
-    assert recovery_codes.digest("did:plc:a", " olabc defgh–jkmni\n") == stored
-    assert recovery_codes.digest("did:plc:b", "01ABC-DEFGH-JKMN1") != stored
+    for typed in ("01ABC-DEFGH-JKMN1", " olabc defgh–jkmni\n"):
+        assert recovery_codes.tidy(typed) == "01ABCDEFGHJKMN1"
 
 
 def test_recovery_codes_differ_and_do_not_pass_for_app_codes():
     codes = recovery_codes.new_codes()
-    assert len({recovery_codes.digest("did:plc:a", code) for code in codes}) == 10
+    assert len(set(map(recovery_codes.tidy, codes))) == 10
     assert not any(totp.tidy(code) for code in codes)

@@ -36,6 +36,7 @@ function explain(error) {
 for (const form of document.querySelectorAll("form[data-passkey]")) {
   if (!window.PublicKeyCredential) break;
   form.hidden = false;
+  document.querySelector("[data-without-passkeys]")?.remove();
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const problem = form.querySelector("[role=alert]");

@@ -1,0 +1,1 @@
+"""The pages under /account, for someone who is signed in."""

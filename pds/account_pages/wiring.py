@@ -1,0 +1,19 @@
+from pds.account_pages import details, security
+from pds.account_pages.routes import AccountRoutes
+from pds.accounts.wiring import email_changes, logins, password_changes
+from pds.app import App
+from pds.identity.wiring import identity_changes
+from pds.pages.wiring import browser_sessions, form_limits, form_tickets, pages
+from pds.second_factor.wiring import second_factors
+
+
+def install(app: App) -> None:
+    browsers = browser_sessions(app)
+    routes = AccountRoutes(pages(app), browsers, form_limits(app), app.database, app.clock)
+    details.register_overview(routes, browsers)
+    details.register_handle(routes, identity_changes(app), app.settings.handle_domains)
+    details.register_email(routes, email_changes(app))
+    details.register_password(routes, logins(app), password_changes(app))
+    security.register(routes, second_factors(app), form_tickets(app))
+    security.register_email_codes(routes, email_changes(app))
+    app.site.register_blueprint(routes.blueprint)
