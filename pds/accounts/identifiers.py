@@ -1,12 +1,19 @@
 """Finding an account by what a person typed: its handle, DID or email address."""
 
 from eventstore.database import Reader
+from pds.journal import AccountNotFound
 from pds.mail.addresses import fold_email
 from projections.accounts import Account, find_account
 
 
 def fold_identifier(typed: str) -> str:
     return fold_email(typed).removeprefix("@")
+
+
+async def require_as_typed(db: Reader, typed: str) -> Account:
+    if (account := await find_as_typed(db, typed)) is None:
+        raise AccountNotFound(typed)
+    return account
 
 
 async def find_as_typed(db: Reader, typed: str) -> Account | None:

@@ -53,11 +53,6 @@ class Lifecycle:
         key = self._keyring.open_key(account.signing_key, account.did)
         return status.decide_activate(account, key, at, actor)
 
-    async def set_takedown(self, did: str, ref: str | None, actor: Actor | None) -> None:
-        await self._execute(
-            did, lambda account, now: status.decide_takedown(account, ref, now, actor)
-        )
-
     async def delete(self, did: str, actor: Actor | None) -> None:
         """With no proof asked for: the caller is an administrator, or has proofs of its own."""
         await self._execute(did, lambda account, now: status.decide_delete(account, now, actor))

@@ -23,6 +23,9 @@ from projections.accounts import find_account
 Command = Callable[..., Awaitable[None]]
 
 
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
 def with_app(command: Command) -> Callable[..., None]:
     """Turn `async def command(app, ...)` into a click callback, served or not."""
     from pds.app import open_app  # Slow to import, and not every command needs it.

@@ -90,8 +90,8 @@ class Invites:
 
     async def disable(
         self, actor: Actor | None, *, codes: Sequence[str] = (), owners: Sequence[str] = ()
-    ) -> int:
-        """Returns how many were newly disabled. Unknown codes are passed over."""
+    ) -> None:
+        """Unknown codes are passed over."""
         if ADMINISTRATOR in owners:
             raise InvalidRequest("cannot disable admin invite codes")
 
@@ -102,7 +102,7 @@ class Invites:
             now = self._journal.clock.now()
             return [InviteDisabled(at=now, actor=actor, code_id=code_id) for code_id in ids]
 
-        return len(await self._journal.execute(INVITES_STREAM, decide))
+        await self._journal.execute(INVITES_STREAM, decide)
 
     async def set_quota(
         self, did: str, actor: Actor | None, *, enabled: bool, note: str | None = None
