@@ -27,6 +27,10 @@ class Forbidden(Refusal):
     """The caller is known, but their credential does not reach this far."""
 
 
+class Conflict(Refusal):
+    """Not for XRPC methods: some of their clients take a 409 for a network error."""
+
+
 class NotImplementedHere(Refusal):
     def __init__(self, message: str) -> None:
         super().__init__("MethodNotImplemented", message)

@@ -39,6 +39,7 @@ class VerifyingKey:
     """A public key, fixed to one algorithm."""
 
     algorithm: str
+    jwk: dict[str, str]  # Only the members that make the key.
     thumbprint: str
     bits: int
     _loaded: jwt.PyJWK
@@ -112,7 +113,7 @@ def _load_canonical(canonical: bytes, algorithm: str) -> VerifyingKey:
     bits: int = loaded.key.key_size
     if members["kty"] == "RSA" and bits not in _RSA_BITS:
         raise ProtocolError(f"an RSA key of {bits} bits is not accepted")
-    return VerifyingKey(algorithm, digest(canonical), bits, loaded)
+    return VerifyingKey(algorithm, members, digest(canonical), bits, loaded)
 
 
 def digest(data: bytes) -> str:

@@ -35,3 +35,10 @@ def allow_any_origin(blueprint: Blueprint) -> None:
                 preflight_headers(request.headers.get("access-control-request-headers"))
             )
         return response
+
+
+def peer_and_headers() -> tuple[str | None, dict[str, str]]:
+    """Of the current request, in the form that XRPC's `Request` has them."""
+    client, headers = request.scope.get("client"), request.headers
+    joined = {name.lower(): ", ".join(headers.getlist(name)) for name, _ in headers}
+    return client[0] if client else None, joined

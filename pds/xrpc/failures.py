@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 _STATUSES: dict[type[errors.Refusal], int] = {
     errors.Unauthenticated: 401,
     errors.Forbidden: 403,
+    errors.Conflict: 409,
     errors.TooLarge: 413,
     errors.RateLimited: 429,
     errors.NotImplementedHere: 501,

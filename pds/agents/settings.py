@@ -1,0 +1,26 @@
+"""Whether agents may enrol, and on what terms."""
+
+from dataclasses import dataclass
+
+from pds.agents.terms import DEFAULT_TERMS, Terms, read_terms
+from pds.config.env import Env
+from pds.errors import OperatorError
+
+_TERMS_FILE = "PDS_AGENT_TERMS_FILE"
+
+
+@dataclass(frozen=True, slots=True)
+class AgentSettings:
+    enrollment: bool
+    terms: Terms
+
+    @classmethod
+    def from_env(cls, env: Env, *, on_localhost: bool) -> "AgentSettings":
+        path = env.path(_TERMS_FILE)
+        try:
+            terms = DEFAULT_TERMS if path is None else read_terms(path)
+        except OSError as error:
+            raise OperatorError(f"{_TERMS_FILE}: cannot read {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise OperatorError(f"{_TERMS_FILE}: cannot use {path}: {error}") from None
+        return cls(enrollment=env.flag("PDS_AGENT_ENROLLMENT", on_localhost), terms=terms)
