@@ -19,6 +19,7 @@ from schema.events.oauth import (
     GrantRefreshed,
     GrantRevoked,
 )
+from schema.events.sessions import AllSessionsEnded
 
 _GRANTS = Table("oauth_grants")
 
@@ -74,7 +75,7 @@ def _revoked(event: GrantRevoked) -> Iterator[Change]:
     yield _GRANTS.delete(id=event.grant_id)
 
 
-@view.on(AccountDeleted)
+@view.on(AllSessionsEnded, AccountDeleted)
 def _all_ended(event: AccountEvent) -> Iterator[Change]:
     yield _GRANTS.delete(did=event.did)
 

@@ -1,5 +1,5 @@
 import contextlib
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from urllib.parse import quote
 
 import pytest
@@ -89,7 +89,7 @@ async def test_metadata_and_keys_are_fetched_once_in_a_while(directory, mock_int
         assert list((await directory.find(CLIENT_ID)).keys) == KEY_SET["keys"]
     assert len(site.requests) == 2
     site.route("GET", "/keys.json", json={"keys": []})
-    assert (await directory.find(CLIENT_ID, max_age=timedelta(0))).keys == ()
+    assert (await directory.find(CLIENT_ID, refresh=True)).keys == ()
 
 
 @pytest.mark.parametrize(
