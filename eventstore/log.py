@@ -82,6 +82,8 @@ class EventLog:
             WITH later AS (SELECT position FROM events WHERE time > $1 ORDER BY time LIMIT 1000)
             SELECT coalesce(max(position), 0) FROM events
             WHERE position < (SELECT coalesce(min(position), $2::bigint) FROM later)"""
+        # Times are shown to the millisecond, and one copied from an entry must include it.
+        time = time.replace(microsecond=time.microsecond // 1000 * 1000 + 999)
         return int(await self._reader.value(sql, time, END))
 
     async def scan(

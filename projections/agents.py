@@ -43,3 +43,7 @@ _BY_KEY = f"""
 async def find_agent(db: Reader, thumbprint: str) -> Agent | None:
     rows = await db.rows(_BY_KEY, thumbprint)
     return Agent(rows[0][0], account_from_row(rows[0][1:])) if rows else None
+
+
+async def agent_keys_of(db: Reader, did: str) -> list[str]:
+    return [row[0] for row in await db.rows("SELECT thumbprint FROM agents WHERE did = $1", did)]
