@@ -1,6 +1,5 @@
 """Whether a DID points at this server, and the operations by which its owner moves it."""
 
-from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from eventstore.database import Reader
@@ -11,18 +10,16 @@ from pds.identity.publisher import Publisher
 from pds.identity.resolver import Resolver
 from pds.identity.rotation_keys import RotationKeys, living_data
 from pds.journal import Journal
+from pds.mail.email_codes import EmailCodes, Purpose
 from pds.protocol import plc
 from pds.protocol.did_document import PDS_SERVICE_ID, PDS_SERVICE_TYPE
 from pds.protocol.errors import ProtocolError
 from pds.protocol.plc import DidData, Operation
 from projections.accounts import Account
-from projections.plc_outbox import pending_genesis, pending_update, queued_operation
+from projections.plc_outbox import pending_update, queued_operation
 from schema.events.announcements import IdentityAnnounced
 from schema.events.base import AccountEvent, Actor
 from schema.events.identity import PlcOperationIssued, PlcOperationSubmitted
-
-Consent = Callable[[Account], Awaitable[Sequence[AccountEvent]]]
-"""Raises unless the owner agreed, and returns the events that use their agreement up."""
 
 
 class DidControl:
@@ -35,6 +32,7 @@ class DidControl:
         resolver: Resolver,
         publisher: Publisher,
         keys: RotationKeys,
+        codes: EmailCodes,
         public_url: str,
     ) -> None:
         self._database = database
@@ -43,6 +41,7 @@ class DidControl:
         self._resolver = resolver
         self._publisher = publisher
         self._keys = keys
+        self._codes = codes
         self._public_url = public_url
 
     def recommended(self, account: Account) -> DidData:
@@ -76,12 +75,20 @@ class DidControl:
         if signing_key != account.signing_did_key:
             raise InvalidRequest("The DID document does not name this account's signing key")
 
+    async def request_signature(self, did: str, actor: Actor | None) -> None:
+        _require_plc(did)
+        await self._codes.send(did, Purpose.PLC_OPERATION, actor)
+
     async def sign_for_owner(
-        self, account: Account, changes: dict[str, Any], consent: Consent, actor: Actor | None
+        self, account: Account, code: str, changes: dict[str, Any], actor: Actor | None
     ) -> Operation:
-        """`changes` holds the fields of an operation that are to differ. Nothing is published."""
+        """`changes` holds the fields of an operation that are to differ. Nothing is published.
+
+        The code is spent last, so that an outage or a mistake in `changes` does not waste it.
+        """
         did = account.did
-        await consent(account)
+        _require_plc(did)
+        await self._codes.check(did, Purpose.PLC_OPERATION, code)
         await self._catch_up(did)
         last = await self._directory.last_operation(did)
         data = plc.parse_data(living_data(last).to_json() | changes)
@@ -90,9 +97,8 @@ class DidControl:
             plc.check_sendable(operation)
 
         async def decide(current: Account) -> list[AccountEvent]:
-            now = self._journal.clock.now()
-            issued = PlcOperationIssued(did=did, at=now, actor=actor, cid=operation.cid)
-            return [*await consent(current), issued]
+            spent = await self._codes.spent(did, Purpose.PLC_OPERATION, code, actor)
+            return [spent, PlcOperationIssued(did=did, at=spent.at, actor=actor, cid=operation.cid)]
 
         await self._journal.execute_on_account(did, decide)
         return operation
@@ -100,6 +106,7 @@ class DidControl:
     async def submit(self, account: Account, value: object, actor: Actor | None) -> None:
         """Publish an operation of the owner's, if it leaves the account working here."""
         did = account.did
+        _require_plc(did)
         try:
             operation = plc.parse_operation(value)
         except ProtocolError as error:
@@ -112,16 +119,13 @@ class DidControl:
             now = self._journal.clock.now()
             return [
                 PlcOperationSubmitted(did=did, at=now, actor=actor, cid=operation.cid),
-                IdentityAnnounced(did=did, at=now, actor=actor, handle=None),
+                IdentityAnnounced(did=did, at=now, actor=actor, handle=current.handle),
             ]
 
         await self._journal.execute_on_account(did, decide)
 
     async def _read_plc(self, account: Account) -> tuple[str | None, str | None]:
-        if genesis := await pending_genesis(self._database, account.did):
-            data = living_data(plc.decode_operation(genesis))
-        else:
-            data = living_data(await self._directory.last_operation(account.did))
+        data = living_data(await self._directory.last_operation(account.did))
         moved_here = self._is_our_url(data.pds_endpoint)
         if moved_here and account.rotation_key and not self._keys.signer(account, data):
             raise InvalidRequest("The DID's rotation keys do not include this server's")
@@ -129,8 +133,6 @@ class DidControl:
 
     async def _catch_up(self, did: str) -> None:
         """Our own waiting changes go first, or they would land on top of the owner's."""
-        if not plc.is_plc_did(did):
-            raise InvalidRequest("Only a did:plc has PLC operations")
         await self._publisher.publish(did)
         if await queued_operation(self._database, did) or await pending_update(self._database, did):
             raise UpstreamFailure("Earlier changes to this DID still wait for the PLC directory")
@@ -154,3 +156,8 @@ class DidControl:
 
     def _is_our_url(self, endpoint: str | None) -> bool:
         return endpoint is not None and endpoint.rstrip("/").lower() == self._public_url
+
+
+def _require_plc(did: str) -> None:
+    if not plc.is_plc_did(did):
+        raise InvalidRequest("Only a did:plc has PLC operations")

@@ -12,6 +12,7 @@ from pds.identity.errors import DidDeactivated, DidNotFound, OperationRefused
 from pds.identity.local_directory import LocalDirectory
 from pds.protocol import plc
 from pds.protocol.errors import ProtocolError
+from pds.ratelimits.guard import RateGuard
 from pds.server.site import allow_any_origin
 from pds.xrpc.failures import describe_failure
 
@@ -19,7 +20,7 @@ MAX_EXPORT = 1000
 _MAX_BODY_BYTES = 100_000
 
 
-def directory_routes(directory: LocalDirectory) -> Blueprint:
+def directory_routes(directory: LocalDirectory, guard: RateGuard) -> Blueprint:
     routes = Blueprint("plc_directory", __name__)
     allow_any_origin(routes)
     routes.register_error_handler(Refusal, _refused)
@@ -29,6 +30,11 @@ def directory_routes(directory: LocalDirectory) -> Blueprint:
     def whole_did(_: str | None, values: dict[str, Any] | None) -> None:
         if values and "did" in values:
             values["did"] = f"did:{values['did']}"
+
+    @routes.before_request
+    async def count_as_any_call() -> None:
+        headers = {name.lower(): value for name, value in request.headers}
+        await guard.charge_as("plc", request.remote_addr, headers)
 
     @routes.post("/did:<did>")
     async def submit(did: str) -> Response:

@@ -103,7 +103,7 @@ class Publisher:
             if refusal is not None:
                 return [PlcOperationRefused(did=did, at=now, actor=SERVER, reason=refusal)]
             published = PlcOperationPublished(did=did, at=now, actor=SERVER)
-            if operation.prev is not None:
+            if operation.prev is not None or account.announced:
                 return [published]  # An account that moves in is announced by its activation.
             return [published, *announce_late(account, head[1], now)]
 

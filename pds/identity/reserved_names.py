@@ -14,15 +14,15 @@ _HOSTS = """
 # Names that would seem to speak for the server.
 _ROLES = """
     abuse admin administration administrator billing contact feedback help hostmaster info legal
-    mailer-daemon marketing mod moderation moderator no-reply nobody noc noreply official operator
-    owner postmaster root sales security staff support sysadmin system team webmaster
+    mailer-daemon marketing moderation no-reply noc noreply official operator owner postmaster root
+    sales security staff support sysadmin system team webmaster
 """
 
 # Names that would pass for a page of the site, or for a missing value.
 _PAGES = """
     about access account accounts activate anonymous config delete everyone faq feed guest home
     invite login logout null password payment policy privacy profile register registration reset
-    session settings signin signout signup terms tos undefined unknown user username users verify
+    session settings signin signout signup terms tos undefined user username users
 """
 
 RESERVED_NAMES = frozenset(f"{_PROTOCOL} {_HOSTS} {_ROLES} {_PAGES}".split())

@@ -15,9 +15,10 @@ from pds.identity.rotation_keys import RotationKeys
 from pds.identity.settings import IdentitySettings
 from pds.identity.updater import Updater
 from pds.identity.well_known import server_document, well_known_routes
+from pds.mail.wiring import email_codes
 from pds.net.wiring import http_client
 from pds.proxy.settings import ProxySettings
-from pds.ratelimits.settings import RateLimitSettings
+from pds.ratelimits.wiring import rate_guard, rate_limiter
 from pds.reactors import Reactor
 
 
@@ -36,8 +37,7 @@ def plc_directory(app: App) -> Directory:
     settings = identity_settings(app)
     if settings.directory_url is not None:
         return RemoteDirectory(http_client(app), settings.directory_url, settings.timeout)
-    limits = RateLimitSettings.from_env(app.env, is_public=app.settings.is_public)
-    return LocalDirectory(app.database, app.journal, limit_rate=limits.enabled)
+    return LocalDirectory(app.database, app.journal, limit_rate=rate_limiter(app).enabled)
 
 
 @provider
@@ -96,6 +96,7 @@ def did_control(app: App) -> DidControl:
         resolver=resolver(app),
         publisher=publisher(app),
         keys=rotation_keys(app),
+        codes=email_codes(app),
         public_url=app.settings.public_url,
     )
 
@@ -105,7 +106,7 @@ def install(app: App) -> None:
     owner_methods.register(app.xrpc, identity_changes(app), did_control(app))
     app.site.register_blueprint(well_known_routes(app.settings, app.database))
     if isinstance(directory := plc_directory(app), LocalDirectory):
-        app.site.register_blueprint(directory_routes(directory))
+        app.site.register_blueprint(directory_routes(directory, rate_guard(app)))
         app.checks.append(directory.find_faults)
     # No event wakes it: it would only race the request, which makes the first attempt.
     app.reactors.add(
