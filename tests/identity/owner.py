@@ -20,3 +20,12 @@ class Owner:
     def rename(self, after, handle, signer=None):
         data = after.data.with_handle(handle)
         return plc.sign_operation(data, prev=after.cid, signer=signer or self.key)
+
+
+def change_elsewhere(http, did, signer, **fields):
+    """Change a DID at the directory behind `http`, as its owner might with another tool."""
+    last = plc.parse_operation(http.get(f"/{did}/log/last").json())
+    data = plc.parse_data(last.data.to_json() | fields)
+    operation = plc.sign_operation(data, prev=last.cid, signer=signer)
+    assert http.post(f"/{did}", json=operation.to_json()).status_code == 200
+    return operation
