@@ -46,8 +46,11 @@ class S3Backend:
             self._client.put_object(Bucket=self._bucket, Key=_key(did, name), Body=body)
 
     def open(self, did: str, name: str) -> Readable:
+        return self.open_object(_key(did, name))
+
+    def open_object(self, key: str) -> Readable:
         with _translated_errors():
-            return _Body(self._client.get_object(Bucket=self._bucket, Key=_key(did, name))["Body"])
+            return _Body(self._client.get_object(Bucket=self._bucket, Key=key)["Body"])
 
     def size(self, did: str, name: str) -> int | None:
         try:
