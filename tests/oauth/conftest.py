@@ -1,5 +1,6 @@
 import pytest
 
+from pds.identity.wiring import txt_lookup
 from tests.support.mock_http import MockInternet
 
 
@@ -9,8 +10,12 @@ def internet():
         yield internet
 
 
+async def no_records(name):
+    return []
+
+
 @pytest.fixture(scope="module")
 def server(start_module_server, internet):
-    server = start_module_server(parts=internet.parts())
+    server = start_module_server(parts=internet.parts() | {txt_lookup: no_records})
     yield server
     assert server.verify() == []

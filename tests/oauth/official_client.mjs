@@ -21,13 +21,21 @@ function memoryStore() {
 
 const commands = {
   // With `metadata` the app is confidential; otherwise it is a development client.
-  async configure({ server, directory, loopback, metadata }) {
+  // Requests for `server` are sent to `gateway`, which stands in for DNS.
+  async configure({ server, gateway = server, loopback, metadata }) {
     sessions = memoryStore()
     client = new NodeOAuthClient({
       clientMetadata: metadata ?? buildAtprotoLoopbackClientMetadata(loopback),
       keyset: metadata && [await JoseKey.generate(['ES256'], 'first')],
-      allowHttp: true,
-      plcDirectoryUrl: directory ?? server,
+      allowHttp: server.startsWith('http:'),
+      async fetch(input, init) {
+        const request = new Request(input, init)
+        if (new URL(request.url).origin !== server) throw new Error(`refused ${request.url}`)
+        const { method, headers } = request
+        const body = method === 'POST' ? await request.arrayBuffer() : undefined
+        return fetch(request.url.replace(server, gateway), { method, headers, body })
+      },
+      plcDirectoryUrl: server,
       handleResolver: server,
       requestLock: requestLocalLock,
       stateStore: memoryStore(),
