@@ -17,17 +17,7 @@ def reserve(server, **body):
     return server.call("com.atproto.server.reserveSigningKey", **body)["signingKey"]
 
 
-def moving_operation(traveller, key, signer=None, **changes):
-    service = {"type": "AtprotoPersonalDataServer", "endpoint": traveller.server.url}
-    fields = {
-        "verificationMethods": {"atproto": key},
-        "alsoKnownAs": [f"at://{traveller.name}.test"],
-        "services": {"atproto_pds": service},
-    }
-    return traveller.next_operation(signer, **fields | changes)
-
-
-def arrive_by(traveller, operation, **fields):
+def apply_with(traveller, operation, **fields):
     fields = traveller.sign_up_fields() | fields
     return traveller.server.post(CREATE_ACCOUNT, **fields, plcOp=operation.to_json())
 
@@ -65,8 +55,8 @@ def test_moving_with_a_reserved_key_and_an_operation(server, named):
     traveller = Traveller(server)
     key = reserve(server, did=traveller.did) if named else reserve(server)
     assert (reserve(server, did=traveller.did) == key) == named
-    operation = moving_operation(traveller, key)
-    user = traveller.user = User(server, arrive_by(traveller, operation).json())
+    operation = traveller.moving_operation(key)
+    user = traveller.arrive_by(operation)
     assert server.http.get(f"/{user.did}/log/last").json() == operation.to_json()
     assert [status_of(user)[field] for field in ("activated", "validDid")] == [False, True]
     traveller.bring(notes(5))
@@ -75,48 +65,48 @@ def test_moving_with_a_reserved_key_and_an_operation(server, named):
     assert [event.NAME for event in server.events(f"reserved/{key}")] == ["signing_key.released"]
 
     other = Traveller(server)
-    assert refusal(arrive_by(other, moving_operation(other, key))) == (400, "IncompatibleDidDoc")
+    assert refusal(apply_with(other, other.moving_operation(key))) == (400, "IncompatibleDidDoc")
 
 
 def test_an_operation_proves_nothing_unless_it_is_valid_unpublished_and_for_us(server):
     traveller, other = Traveller(server), Traveller(server)
     key = reserve(server, did=traveller.did)
     for operation, complaint in [
-        (moving_operation(traveller, key, PrivateKey.generate()), "Invalid signature"),
-        (moving_operation(other, key), "prev names no valid operation"),
-        (moving_operation(traveller, key, services={}), "as the PDS"),
-        (moving_operation(traveller, key, alsoKnownAs=["at://else.test"]), "first handle"),
-        (moving_operation(traveller, other.key.public_key.did_key), "reserveSigningKey"),
-        (moving_operation(traveller, reserve(server, did=other.did)), "reserveSigningKey"),
+        (traveller.moving_operation(key, PrivateKey.generate()), "Invalid signature"),
+        (other.moving_operation(key), "prev names no valid operation"),
+        (traveller.moving_operation(key, services={}), "as the PDS"),
+        (traveller.moving_operation(key, alsoKnownAs=["at://else.test"]), "first handle"),
+        (traveller.moving_operation(other.key.public_key.did_key), "reserveSigningKey"),
+        (traveller.moving_operation(reserve(server, did=other.did)), "reserveSigningKey"),
         (plc.sign_tombstone(prev=traveller.genesis.cid, signer=traveller.key), "as the PDS"),
     ]:
-        response = arrive_by(traveller, operation)
+        response = apply_with(traveller, operation)
         assert refusal(response) == (400, "IncompatibleDidDoc")
         assert complaint in response.json()["message"]
     assert server.post(CREATE_ACCOUNT, **traveller.sign_up_fields(), plcOp={}).status_code == 400
 
-    traveller.publish(published := moving_operation(traveller, key))
-    assert "already in the log" in arrive_by(traveller, published).json()["message"]
+    traveller.publish(published := traveller.moving_operation(key))
+    assert "already in the log" in apply_with(traveller, published).json()["message"]
     assert {event.NAME for event in server.events(traveller.did)} == {"plc.operation_accepted"}
 
 
 def test_a_refused_sign_up_leaves_the_key_reserved_until_it_lapses(server, user):
     first, second = Traveller(server), Traveller(server)
-    operations = [moving_operation(each, reserve(server)) for each in (first, second)]
-    assert arrive_by(first, operations[0], email=user.email).status_code == 400
-    assert arrive_by(first, operations[0]).status_code == 200
+    operations = [each.moving_operation(reserve(server)) for each in (first, second)]
+    assert apply_with(first, operations[0], email=user.email).status_code == 400
+    assert apply_with(first, operations[0]).status_code == 200
     server.clock.advance(days=8)
     server.settle()
     server.clock.advance(days=-8)
-    assert refusal(arrive_by(second, operations[1])) == (400, "IncompatibleDidDoc")
+    assert refusal(apply_with(second, operations[1])) == (400, "IncompatibleDidDoc")
 
 
 def test_the_operation_may_be_the_dids_first(server):
     traveller = Traveller(server)
-    data = moving_operation(traveller, reserve(server)).data
+    data = traveller.moving_operation(reserve(server)).data
     genesis = plc.sign_operation(data, prev=None, signer=traveller.key)
     did = plc.did_for_genesis(genesis.block)
-    user = User(server, arrive_by(traveller, genesis, did=did).json())
+    user = User(server, apply_with(traveller, genesis, did=did).json())
     user.call(ACTIVATE)
     assert user.create()["uri"].startswith(f"at://{did}/")
 

@@ -3,8 +3,6 @@
 import itertools
 from datetime import UTC, datetime
 
-import msgspec
-
 from pds.protocol import plc
 from pds.service_auth.tokens import sign_service_token
 from tests.identity.owner import Owner
@@ -40,7 +38,7 @@ class Traveller(Owner):
         self.last_operation = operation
 
     def next_operation(self, signer=None, **changes):
-        data = plc.parse_data(self.last_operation.data.to_json() | msgspec.to_builtins(changes))
+        data = plc.parse_data(self.last_operation.data.to_json() | changes)
         return plc.sign_operation(data, prev=self.last_operation.cid, signer=signer or self.key)
 
     def with_service_token(self, method, audience="did:web:localhost", **claims):
@@ -56,9 +54,25 @@ class Traveller(Owner):
             "password": PASSWORD,
         }
 
+    def moving_operation(self, signing_key, signer=None, **changes):
+        service = {"type": "AtprotoPersonalDataServer", "endpoint": self.server.url}
+        fields = {
+            "verificationMethods": {"atproto": signing_key},
+            "alsoKnownAs": [f"at://{self.name}.test"],
+            "services": {"atproto_pds": service},
+        }
+        return self.next_operation(signer, **fields | changes)
+
     def arrive(self):
+        return self._sign_up(self.with_service_token(CREATE_ACCOUNT))
+
+    def arrive_by(self, operation):
+        self.last_operation = operation
+        return self._sign_up(self.server, plcOp=operation.to_json())
+
+    def _sign_up(self, client, **more):
         fields = self.sign_up_fields()
-        session = self.with_service_token(CREATE_ACCOUNT).call(CREATE_ACCOUNT, **fields)
+        session = client.call(CREATE_ACCOUNT, **fields, **more)
         self.user = User(self.server, session, email=fields["email"], password=PASSWORD)
         return self.user
 
