@@ -1,5 +1,6 @@
 """Typed parameters and bodies. Identifiers are parsed here, once, by their annotation."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from types import UnionType
@@ -25,6 +26,7 @@ class Input(msgspec.Struct, rename="camel"):
 
 T = TypeVar("T", bound=Input)
 _Cleaner = Callable[[Any], Any]
+_LONE_SURROGATE = re.compile(rb"\\ud[89ab]..(?!\\ud[c-f])", re.IGNORECASE)
 
 
 def _plain_text(text: str) -> str:
@@ -71,7 +73,10 @@ class InputParser(Generic[T]):
         try:
             return _clean_struct(self._decode(body.removeprefix(b"\xef\xbb\xbf") or b"{}"))
         except (msgspec.DecodeError, UnicodeError) as error:
-            raise InvalidRequest(f"Invalid request body: {error}") from None
+            # msgspec reports half an emoji at the end of a string as a body that is cut short.
+            alone = _LONE_SURROGATE.search(body.replace(b"\\\\", b"__"))
+            cause = "a string holds a lone surrogate, which is not Unicode" if alone else error
+            raise InvalidRequest(f"Invalid request body: {cause}") from None
         except RecursionError:
             raise InvalidRequest("Invalid request body: it is nested too deeply") from None
 

@@ -19,7 +19,7 @@ def test_the_typescript_packages_use_and_verify_the_server(peer, reference_plc, 
     assert seen["proven"] == {"$type": "com.example.note", "action": "update", "n": 1}
     assert seen["kinds"] == ["identity", "account", "commit", "sync"] + ["commit"] * 8
     published = httpx.get(f"{reference_plc.url}/{seen['did']}/data", trust_env=False).json()
-    assert published["alsoKnownAs"] == ["at://official.test"]
+    assert published["alsoKnownAs"] == ["at://typescript.test"]
     assert published["services"]["atproto_pds"]["endpoint"] == server.url
 
 

@@ -13,7 +13,7 @@ const socketUrl = service.replace('http', 'ws')
 const collection = 'com.example.note'
 
 async function use() {
-  const account = { handle: 'official.test', email: 'official@example.com', password: 'a password' }
+  const account = { handle: 'typescript.test', email: 'official@example.com', password: 'a password' }
   await new AtpAgent({ service }).createAccount(account)
   const agent = new AtpAgent({ service })
   await agent.login({ identifier: account.handle, password: account.password })
