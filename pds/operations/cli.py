@@ -10,7 +10,7 @@ import trio
 
 from pds.blobs.settings import BlobSettings
 from pds.clock import Clock
-from pds.config.env import Env, check_url
+from pds.config.env import Env
 from pds.config.env_file import format_env, read_env_file, write_private_file
 from pds.config.settings import Settings
 from pds.errors import OperatorError
@@ -22,6 +22,7 @@ from pds.operations.doctor.examination import examine, report
 from pds.operations.doctor.findings import Deployment, Finding, Verdict, World
 from pds.operations.doctor.storage import check_database
 from pds.operations.first_settings import HEADING, first_settings
+from pds.relays.wiring import crawler_urls
 
 
 @click.command()
@@ -111,7 +112,7 @@ async def diagnose(env: Env, world: World) -> dict[str, list[Finding]]:
         service_did=settings.service_did,
         handle_domains=settings.handle_domains,
         directory_url=identity.directory_url,
-        relays=tuple(check_url("PDS_CRAWLERS", url) for url in env.items("PDS_CRAWLERS")),
+        relays=tuple(crawler_urls(env)),
         mail=MailSettings.from_env(env).route,
         folders=tuple(folders),
         last_seq=last_seq,

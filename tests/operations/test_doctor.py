@@ -92,7 +92,7 @@ async def test_a_private_address_is_pointed_out(deployment, world):
 
 async def test_a_certificate_is_good_until_it_nears_its_end(deployment, world, mock_internet):
     mock_internet.host(HOST)
-    assert_finds(await reachability.check_tls(deployment, world), Verdict.OK, "valid for")
+    assert_finds(await reachability.check_tls(deployment, world), Verdict.OK, "valid until")
     much_later = replace(world, clock=SkewedClock(days=1100 * 365))
     assert_finds(await reachability.check_tls(deployment, much_later), Verdict.WARNING, "Renew")
 

@@ -2,7 +2,7 @@
 
 import secrets
 import ssl
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,7 +21,7 @@ from pds.operations.doctor.findings import (
     warning,
 )
 
-_CERTIFICATE_WARNING_DAYS = 14
+_CERTIFICATE_WARNING = timedelta(days=14)
 _PROXY_EXAMPLES = "scripts/deploy has a Caddyfile and an nginx.conf"
 
 
@@ -67,12 +67,15 @@ async def check_tls(server: Deployment, world: World) -> list[Finding]:
         remedy = f"Start the reverse proxy and open ports 80 and 443; {_PROXY_EXAMPLES}."
         return [failure(f"no TLS connection to {server.hostname}: {_reason(error)}", remedy)]
 
-    expiry = datetime.fromtimestamp(ssl.cert_time_to_seconds(certificate["notAfter"]), UTC)
-    days = (expiry - world.clock.now()).days
-    if days < _CERTIFICATE_WARNING_DAYS:
+    issued, expiry = (
+        datetime.fromtimestamp(ssl.cert_time_to_seconds(certificate[end]), UTC)
+        for end in ("notBefore", "notAfter")
+    )
+    # Renewal is usually due when a third is left, however short a certificate's life.
+    if expiry - world.clock.now() < min(_CERTIFICATE_WARNING, (expiry - issued) / 6):
         remedy = "Renew it, and find out why automatic renewal has not."
         return [warning(f"the certificate expires on {expiry:%Y-%m-%d}", remedy)]
-    return [ok(f"the certificate is valid for {days} more days")]
+    return [ok(f"the certificate is valid until {expiry:%Y-%m-%d}")]
 
 
 async def check_server(server: Deployment, world: World) -> list[Finding]:
