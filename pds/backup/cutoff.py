@@ -6,7 +6,7 @@ from datetime import datetime
 from eventstore.log import Entry
 from pds.history.moment import Moment
 from schema.codec import event_types
-from schema.events.accounts import AccountCreated
+from schema.events.accounts import AccountCreated, AccountDeleted
 from schema.events.keyring import KEYRING_STREAM
 from schema.events.repo import RepoCommit, RepoPartImported
 
@@ -51,7 +51,7 @@ class Cutoff:
             entry.stream not in self._awaiting_commit
         ):
             return False
-        elif entry.erases:
+        elif entry.name == AccountDeleted.NAME:
             self.erased_later.append(entry.stream)
         self._follow(entry)
         return True

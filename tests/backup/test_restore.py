@@ -157,7 +157,8 @@ def test_until_inside_a_sign_up_keeps_all_of_it(lost, new_machine, tmp_path):
     first_event = head(lost) + 1
     user = lost.sign_up()
     restored = new_machine.restore(back_up(lost, tmp_path / "b.tar"), "--until", first_event)
-    moved(user, restored).create()
+    credentials = {"identifier": user.handle, "password": user.password}
+    User(restored, restored.call("com.atproto.server.createSession", **credentials)).create()
     assert restored.verify() == []
 
 
