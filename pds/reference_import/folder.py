@@ -137,9 +137,8 @@ class ActorStore:
         row = self._database.execute("SELECT cid FROM repo_root").fetchone()
         return None if row is None else str(row[0])
 
-    def blocks(self) -> Iterator[tuple[str, bytes]]:
-        for row in self._database.execute("SELECT cid, content FROM repo_block"):
-            yield row[0], row[1]
+    def blocks(self) -> Iterator[bytes]:
+        return (row[0] for row in self._database.execute("SELECT content FROM repo_block"))
 
     def blobs(self) -> list[records.Blob]:
         return _select(self._database, records.Blob, "SELECT * FROM blob ORDER BY createdAt")

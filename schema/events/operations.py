@@ -18,3 +18,15 @@ class ServerRewound(Event, frozen=True, kw_only=True):
     @property
     def stream(self) -> str:
         return SERVER_STREAM
+
+
+class ReferenceReplaced(Event, frozen=True, kw_only=True):
+    """This server took over from a reference PDS, whose firehose had reached `last_seq`."""
+
+    NAME: ClassVar[str] = "server.replaced_reference"
+
+    last_seq: int
+
+    @property
+    def stream(self) -> str:
+        return SERVER_STREAM

@@ -7,6 +7,7 @@ import pytest
 
 from pds.config.env import Env
 from pds.errors import OperatorError
+from pds.protocol.cid import cid_for_cbor, format_cid
 from pds.protocol.commit import parse_commit, verify_commit
 from pds.protocol.keys import PrivateKey
 from pds.reference_import.folder import Layout, last_seq, open_accounts, open_actor
@@ -25,7 +26,7 @@ def test_the_folder_is_read_without_a_trace(made):
         assert [len(uses) for _, uses in accounts.invites()] == [4, 0, 0]
     with open_actor(layout, made.did("active")) as actor:
         assert actor.head() == made.heads["active"]["cid"]
-        commit = dict(actor.blocks())[actor.head()]
+        commit = {format_cid(cid_for_cbor(block)): block for block in actor.blocks()}[actor.head()]
         assert parse_commit(commit).rev == made.heads["active"]["rev"]
         assert verify_commit(commit, PrivateKey.from_bytes(actor.signing_key).public_key)
         assert list(map(json.loads, actor.preferences())) == PREFERENCES
