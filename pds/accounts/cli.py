@@ -14,6 +14,7 @@ from pds.admin.wiring import subjects
 from pds.app import App
 from pds.cli.running import json_option, print_json, print_table, with_app
 from pds.errors import OperatorError
+from pds.identity.handle_rules import tidy_handle
 from pds.invites.wiring import invite_views
 from pds.protocol.syntax import Did, format_datetime
 from pds.second_factor.wiring import second_factors
@@ -90,7 +91,7 @@ async def show(app: App, who: str, as_json: bool) -> None:
 @with_app
 async def create(app: App, handle: str, email: str, password: str | None, as_json: bool) -> None:
     """Create an account, with no invite code. A HANDLE without a dot gets the first domain."""
-    name = handle.strip().removeprefix("@")
+    name = tidy_handle(handle)
     chosen = _password(password)
     applicant = Applicant(
         handle=name if "." in name else name + app.settings.handle_domains[0],

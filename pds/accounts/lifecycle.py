@@ -8,11 +8,13 @@ from eventstore.database import Reader
 from pds.accounts import status
 from pds.accounts.logins import Logins, WrongLogin
 from pds.errors import Unauthenticated
+from pds.identity.announcing import sign_head_again
 from pds.identity.control import DidControl
 from pds.journal import AccountNotFound, Journal
 from pds.keyring import Keyring
 from pds.mail.email_codes import EmailCodes, Purpose
 from projections.accounts import Account, dids_to_delete, find_account
+from projections.past import head_is_private
 from schema.events.base import SERVER, AccountEvent, Actor
 
 
@@ -52,6 +54,16 @@ class Lifecycle:
     def activated(self, account: Account, at: datetime, actor: Actor | None) -> list[AccountEvent]:
         key = self._keyring.open_key(account.signing_key, account.did)
         return status.decide_activate(account, key, at, actor)
+
+    async def catch_relays_up(
+        self, account: Account, at: datetime, actor: Actor | None
+    ) -> list[AccountEvent]:
+        """For an account that is active again: an operator may have changed its repository."""
+        is_public = account.announced and account.status is None
+        if not is_public or not await head_is_private(self._db, account.did):
+            return []
+        key = self._keyring.open_key(account.signing_key, account.did)
+        return sign_head_again(account, key, at, actor)
 
     async def delete(self, did: str, actor: Actor | None) -> None:
         """With no proof asked for: the caller is an administrator, or has proofs of its own."""

@@ -108,6 +108,7 @@ class Subjects:
         async def decide(account: Account) -> list[AccountEvent]:
             now = self._journal.clock.now()
             events: list[AccountEvent] = []
+            was_taken_down = account.takedown_ref is not None
             if takedown is not None:
                 ref = _ref(takedown, account.takedown_ref, now)
                 events += status.decide_takedown(account, ref, now, actor)
@@ -115,7 +116,9 @@ class Subjects:
             if deactivated is not None and deactivated.applied:
                 events += status.decide_deactivate(account, account.delete_after, now, actor)
             elif deactivated is not None:
-                events += self._lifecycle.activated(account, now, actor)
+                return [*events, *self._lifecycle.activated(account, now, actor)]
+            if was_taken_down and deactivated is None:
+                events += await self._lifecycle.catch_relays_up(account, now, actor)
             # A request that changes nothing asks for the status to be announced again.
             return events or status.status_announced(account, now)
 

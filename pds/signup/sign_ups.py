@@ -106,7 +106,7 @@ class SignUps:
 
         async def found() -> Founding:
             domains, now = self._handle_domains, self._journal.clock.now()
-            handle = check_new_handle(applicant.handle, domains, allow_reserved=by_operator)
+            handle = check_new_handle(applicant.handle.strip(), domains, allow_reserved=by_operator)
             new = self._registrar.register(handle, now, applicant.recovery_key)
             return Founding(
                 did=new.did,
