@@ -117,6 +117,21 @@ def test_postgres_is_restarted_while_serving(running, owner):
     owner.create()
 
 
+def test_after_everything_is_killed_it_starts_again_with_its_data_and_secrets(running, owner):
+    written = owner.create({"text": "before the crash"})
+    for process in [psutil.Process(running.pid), *family_of(running)]:
+        process.kill()
+    running.process.wait()
+    owner.disconnect()
+    running.launch().wait_until_ready()
+    listed = owner.query(
+        "com.atproto.repo.listRecords", repo=owner.did, collection="com.example.note"
+    )
+    assert listed["records"][0]["cid"] == written["cid"]
+    owner.create()
+    assert (running.folder / "data/secrets.env").read_text() == running.secrets
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=["SIGTERM", "Ctrl-C"])
 def test_a_signal_drains_requests_closes_websockets_and_stops_postgres(running, owner, number):
     body = b'{"repo":"%b","collection":"com.example.note","record":{}}' % owner.did.encode()
@@ -150,18 +165,3 @@ def test_killing_the_supervisor_leaves_no_process_behind(running):
     running.process.wait()
     wait_until(lambda: all(map(has_ended, family)))
     assert postmaster_pid(running.folder / "data") is None
-
-
-def test_after_everything_is_killed_it_starts_again_with_its_data_and_secrets(running, owner):
-    written = owner.create({"text": "before the crash"})
-    for process in [psutil.Process(running.pid), *family_of(running)]:
-        process.kill()
-    running.process.wait()
-    owner.disconnect()
-    running.launch().wait_until_ready()
-    listed = owner.query(
-        "com.atproto.repo.listRecords", repo=owner.did, collection="com.example.note"
-    )
-    assert listed["records"][0]["cid"] == written["cid"]
-    owner.create()
-    assert (running.folder / "data/secrets.env").read_text() == running.secrets

@@ -65,6 +65,8 @@ def test_an_installed_copy_serves(source, wheel, tmp_path):
         post = {"text": "installed", "createdAt": "2026-01-01T00:00:00Z"}
         assert user.create(post, "app.bsky.feed.post")["validationStatus"] == "valid"
         assert client.http.get("/").status_code == 200
+    if source == "wheel":  # Listing the commands imports every one of them.
+        assert "serve" in server.command("--help").stdout
 
 
 def test_the_dependencies_are_what_the_source_imports_and_are_pinned():
