@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from pds.auth.authenticator import Authenticator
-from pds.auth.caller import PUBLIC, SESSION, TAKENDOWN, Caller
-from pds.errors import InvalidRequest
+from pds.auth.caller import PUBLIC, SESSION, TAKENDOWN, Caller, Credential
+from pds.errors import InvalidRequest, Unauthenticated
 from pds.proxy.bodies import read_input
 from pds.proxy.routing import CREATE_REPORT, Routing, refuse_if_protected
 from pds.proxy.upstream import Call, Upstream
@@ -22,13 +21,14 @@ class CreateReport(Input):
 _REPORT = InputParser(CreateReport)
 
 
-def register(xrpc: Router, auth: Authenticator, routing: Routing, upstream: Upstream) -> None:
-    @xrpc.fallback(auth=PUBLIC)
-    async def proxy(request: Request) -> Streamed:
+def register(xrpc: Router, routing: Routing, upstream: Upstream) -> None:
+    @xrpc.fallback(auth=PUBLIC | SESSION)
+    async def proxy(caller: Caller, request: Request) -> Streamed:
         # A mistyped method is reported as such, not as a want of credentials.
         refuse_if_protected(request.nsid)
         routing.reference(request)
-        caller = await auth.authenticate(request, SESSION)
+        if caller.credential is Credential.NONE:
+            raise Unauthenticated("AuthMissing", "Authentication Required")
         service = await routing.service_for(caller, request)
         return upstream.forward(Call(service, caller.account), request)
 

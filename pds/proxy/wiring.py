@@ -26,7 +26,7 @@ def upstream(app: App) -> Upstream:
 
 
 def install(app: App) -> None:
-    routes.register(app.xrpc, app.auth, routing(app), upstream(app))
+    routes.register(app.xrpc, routing(app), upstream(app))
     if app_view := proxy_settings(app).app_view:
 
         async def ask_app_view(request: Request) -> Streamed:

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from pds.preferences.rules import DECLARED_AGE, PERSONAL_DETAILS, visible
+from tests.migration.traveller import Traveller
 from tests.support.app_view import APP_VIEW, through, with_app_password
 from tests.support.client import refusal
 
@@ -91,3 +92,17 @@ def test_another_app_view_keeps_its_own(network, member):
     assert other.requests[-1].json() == {"preferences": [UNKNOWN]}
     assert (stored(elsewhere), stored(member)) == ([UNKNOWN], [ADULT])
     assert network.app_view.requests == []
+
+
+def test_the_moderation_service_reads_them_but_cannot_write(start_server, mock_http):
+    server = start_server()
+    moderator = Traveller(server)
+    server.restart(PDS_MOD_SERVICE_URL=mock_http().url, PDS_MOD_SERVICE_DID=moderator.did)
+    user = server.sign_up()
+    user.call(PUT, preferences=[DETAILS])
+    reader = moderator.with_service_token(GET)
+    assert reader.query(GET, did=user.did) == {"preferences": [DETAILS, GROWN_UP]}
+    assert refusal(reader.get(GET)) == (400, "InvalidRequest")
+    assert refusal(reader.get(GET, did=moderator.did)) == (400, "AccountNotFound")
+    assert moderator.with_service_token(PUT).post(PUT, preferences=[]).is_client_error
+    assert Traveller(server).with_service_token(GET).get(GET, did=user.did).is_client_error
