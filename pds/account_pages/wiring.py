@@ -1,10 +1,13 @@
-from pds.account_pages import details, security
+from pds.account_pages import access, data, details, history, security
 from pds.account_pages.routes import AccountRoutes
-from pds.accounts.wiring import email_changes, logins, password_changes
+from pds.accounts.wiring import email_changes, lifecycle, logins, password_changes
 from pds.app import App
+from pds.blobs.wiring import blob_store
 from pds.identity.wiring import identity_changes
+from pds.oauth.wiring import grants
 from pds.pages.wiring import browser_sessions, form_limits, form_tickets, pages
 from pds.second_factor.wiring import second_factors
+from pds.sessions.wiring import app_passwords, sessions
 
 
 def install(app: App) -> None:
@@ -16,4 +19,15 @@ def install(app: App) -> None:
     details.register_password(routes, logins(app), password_changes(app))
     security.register(routes, second_factors(app), form_tickets(app))
     security.register_email_codes(routes, email_changes(app))
+    access.register(
+        routes,
+        browsers=browsers,
+        sessions=sessions(app),
+        app_passwords=app_passwords(app),
+        grants=grants(app),
+        database=app.database,
+        clock=app.clock,
+    )
+    history.register(routes, app.database)
+    data.register(routes, lifecycle(app), app.database, blob_store(app))
     app.site.register_blueprint(routes.blueprint)

@@ -1,4 +1,5 @@
 from pds.accounts.wiring import logins, password_changes
+from pds.agents.wiring import agent_settings
 from pds.app import App, provider
 from pds.invites.wiring import invites
 from pds.pages import home, password_reset
@@ -66,7 +67,7 @@ def install(app: App) -> None:
         browser_sessions(app),
         domain=domains[0],
         invite_required=invite_required,
-        agents_welcome=False,
+        agents_welcome=agent_settings(app).enrollment,
     )
     reset = password_reset.blueprint(pages(app), form_limits(app), password_changes(app))
     for blueprint in (pages(app).assets(), front, sign_in.blueprint(), sign_up.blueprint(), reset):

@@ -108,11 +108,13 @@ def test_a_session_survives_restart_and_replay_and_ends_after_thirty_days(server
 
 
 def test_a_takedown_ends_sessions_and_refuses_new_ones(server, user):
-    from pds.accounts.wiring import lifecycle
-
     visitor = Visitor(server)
     visitor.sign_in(user)
-    server.run(lifecycle(server.app).set_takedown, user.did, "case", None)
+    server.admin.call(
+        "com.atproto.admin.updateSubjectStatus",
+        subject={"$type": "com.atproto.admin.defs#repoRef", "did": user.did},
+        takedown={"applied": True},
+    )
     assert signed_in_as(visitor) is None
     page = visitor.sign_in(user)
     assert (page.status, "taken down" in page.text) == (403, True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
 import httpx
+import pytest
 
 FIREFOX = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"
 
@@ -37,9 +38,10 @@ class Page(HTMLParser):
         self.path = response.url.raw_path.decode()
         self.forms = []
         self.links = {}
+        self.items = []  # The text of each list item.
         self._words = []
         self._open = {}
-        self.feed(response.text)
+        self.feed(response.text if "html" in response.headers.get("content-type", "") else "")
         self.text = " ".join("".join(self._words).split())
 
     def form(self, label):
@@ -66,7 +68,7 @@ class Page(HTMLParser):
             self.forms[-1].names.add(given["name"])
             if given.get("type") not in ("checkbox", "radio") or "checked" in given:
                 self.forms[-1].fields[given["name"]] = given.get("value", "")
-        elif tag in ("a", "button"):
+        elif tag in ("a", "button", "li"):
             self._open[tag] = (given, len(self._words))
         elif tag == "small":
             self._words.append(" ")
@@ -77,7 +79,11 @@ class Page(HTMLParser):
         if tag not in self._open:
             return
         given, start = self._open.pop(tag)
-        for label in (" ".join("".join(self._words[start:]).split()), given.get("aria-label")):
+        text = " ".join("".join(self._words[start:]).split())
+        if tag == "li":
+            self.items.append(text)
+            return
+        for label in (text, given.get("aria-label")):
             if tag == "a":
                 self.links.setdefault(label, given["href"])
             else:
@@ -116,3 +122,11 @@ class Visitor:
                 return Page(self, response)
             response = self.http.send(following)
         raise AssertionError(f"endless redirects at {response.url}")
+
+
+@pytest.fixture
+def visitor(server, user):
+    """Signed in as `user`."""
+    visitor = Visitor(server)
+    assert visitor.sign_in(user).path == "/account"
+    return visitor
