@@ -45,6 +45,7 @@ def _update_requested(event: PlcUpdateRequested) -> Iterator[Change]:
         previous_handle=event.previous_handle,
         signing_key=event.signing_key,
         signing_did_key=event.signing_did_key,
+        endpoint=event.endpoint,
         rewound=False,
     )
 
@@ -87,6 +88,7 @@ class PendingUpdate(NamedTuple):
     previous_handle: str | None
     signing_key: Sealed | None
     signing_did_key: str | None
+    endpoint: str | None
     operation: bytes | None
     rewound: bool
 
@@ -136,7 +138,8 @@ async def outstanding(db: Reader) -> list[Outstanding]:
                nullif(concat_ws(', ', CASE q.genesis WHEN true THEN 'genesis'
                                                      WHEN false THEN 'move' END,
                                       CASE WHEN u.handle IS NOT NULL THEN 'handle' END,
-                                      CASE WHEN u.signing_key IS NOT NULL THEN 'signing key' END),
+                                      CASE WHEN u.signing_key IS NOT NULL THEN 'signing key' END,
+                                      CASE WHEN u.endpoint IS NOT NULL THEN 'endpoint' END),
                       ''),
                coalesce(q.queued_at, u.requested_at, r.refused_at) AS since, r.reason
         FROM plc_queue q FULL JOIN plc_updates u USING (did) FULL JOIN plc_refusals r USING (did)

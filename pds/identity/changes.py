@@ -1,4 +1,4 @@
-"""Changing an account's handle or signing key."""
+"""Changing an account's handle, its signing key, or the address of its server."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,7 +9,7 @@ from eventstore.database import Reader
 from pds.errors import InvalidRequest, Refusal, UpstreamFailure
 from pds.identity.announcing import sign_head_again
 from pds.identity.errors import DidNotFound, HandleNotFound
-from pds.identity.handle_rules import check_handle, service_domain_of
+from pds.identity.handle_rules import check_handle, normalize_handle, service_domain_of
 from pds.identity.publisher import Publisher
 from pds.identity.resolver import Resolver
 from pds.journal import Journal
@@ -63,7 +63,7 @@ class IdentityChanges:
 
         The current handle may be given again, to have the network check it afresh.
         """
-        holder = await find_account(self._database, typed.lower()) if "@" not in typed else None
+        holder = await find_account(self._database, normalize_handle(typed))
         keeps_own = holder is not None and holder.did == did
         handle = await self.check_handle_for(did, typed, allow_reserved=allow_reserved or keeps_own)
         if holder and not keeps_own:
@@ -124,6 +124,17 @@ class IdentityChanges:
         await self._journal.execute_on_account(did, adopt)
         return True
 
+    async def change_endpoint(self, did: str, endpoint: str, actor: Actor | None) -> bool:
+        """False if the change still waits for the directory."""
+        if not is_plc_did(did):
+            raise InvalidRequest("Only its owner can edit the document of a did:web")
+
+        async def decide(account: Account) -> list[AccountEvent]:
+            return [replace(await self._open_request(did, actor), endpoint=endpoint)]
+
+        await self._journal.execute_on_account(did, decide)
+        return await self._publisher.finish_update(did)
+
     async def _open_request(self, did: str, actor: Actor | None) -> PlcUpdateRequested:
         """A request for whatever still waits, to which the caller adds."""
         request = PlcUpdateRequested(did=did, at=self._journal.clock.now(), actor=actor)
@@ -135,6 +146,7 @@ class IdentityChanges:
             previous_handle=waiting.previous_handle,
             signing_key=waiting.signing_key,
             signing_did_key=waiting.signing_did_key,
+            endpoint=waiting.endpoint,
         )
 
     async def _fresh_document(self, did: str) -> DidDocument:

@@ -9,7 +9,7 @@ from pds.app import App
 from pds.cli.running import print_json, print_table, with_app
 from pds.config.env import Env, check_url
 from pds.config.settings import Settings
-from pds.errors import OperatorError
+from pds.errors import OperatorError, Refusal
 from pds.identity.audit import describe_history
 from pds.identity.handle_rules import tidy_handle
 from pds.identity.remote_directory import RemoteDirectory
@@ -22,6 +22,7 @@ from pds.protocol.syntax import format_datetime
 from pds.terminal import printable
 from projections.accounts import find_account
 from projections.plc_outbox import outstanding
+from projections.repo_queries import repo_dids
 from schema.events.base import OPERATOR
 
 _AUDIT_SECONDS = 30
@@ -29,7 +30,7 @@ _AUDIT_SECONDS = 30
 
 @click.group()
 def plc() -> None:
-    """Audit DIDs, and see what waits for the PLC directory."""
+    """Audit and update DIDs, and see what waits for the PLC directory."""
 
 
 @plc.command()
@@ -104,6 +105,29 @@ async def rotate_key(app: App, account: str) -> None:
         click.echo(f"{did} has a new signing key.")
     else:
         click.echo(f"The directory is unreachable. {did} gets its new key once it is back.")
+
+
+@plc.command("update-endpoint")
+@click.argument("accounts", nargs=-1)
+@click.option("--all", "everyone", is_flag=True, help="Every account on this server.")
+@with_app
+async def update_endpoint(app: App, accounts: Sequence[str], everyone: bool) -> None:
+    """Make the DIDs of these accounts name this server's URL, after it has changed."""
+    if bool(accounts) == everyone:
+        raise click.UsageError("name accounts by DID or handle, or pass --all")
+    dids = [await _did_of(app, tidy_handle(typed), local_only=True) for typed in accounts]
+    while everyone and (page := await repo_dids(app.database, after=dids[-1] if dids else "")):
+        dids += page
+    url, refused = app.settings.public_url, 0
+    for did in dids:
+        try:
+            done = await identity_changes(app).change_endpoint(did, url, OPERATOR)
+            click.echo(f"{did} {'names' if done else 'waits for the directory to name'} {url}")
+        except Refusal as refusal:
+            click.echo(printable(f"{did} is unchanged: {refusal.message}"))
+            refused += 1
+    if refused:
+        raise OperatorError(f"{refused} of {len(dids)} DIDs could not be changed")
 
 
 async def _did_of(app: App, identifier: str, *, local_only: bool = False) -> str:

@@ -12,7 +12,7 @@ from pds.identity.rotation_keys import RotationKeys, living_data
 from pds.journal import Journal
 from pds.mail.email_codes import EmailCodes, Purpose
 from pds.protocol import plc
-from pds.protocol.did_document import PDS_SERVICE_ID, PDS_SERVICE_TYPE
+from pds.protocol.did_document import PDS_SERVICE_ID, PDS_SERVICE_TYPE, same_endpoint
 from pds.protocol.errors import ProtocolError
 from pds.protocol.plc import DidData, Operation
 from projections.accounts import Account
@@ -70,7 +70,7 @@ class DidControl:
                 endpoint, signing_key = document.pds_endpoint, key.did_key if key else None
         except DidNotFound as error:
             raise InvalidRequest(f"Could not resolve DID: {error.message}") from None
-        if not self._is_our_url(endpoint):
+        if not same_endpoint(endpoint, self._public_url):
             raise InvalidRequest(f"The DID document does not name {self._public_url} as its PDS")
         if signing_key != account.signing_did_key:
             raise InvalidRequest("The DID document does not name this account's signing key")
@@ -126,7 +126,7 @@ class DidControl:
 
     async def _read_plc(self, account: Account) -> tuple[str | None, str | None]:
         data = living_data(await self._directory.last_operation(account.did))
-        moved_here = self._is_our_url(data.pds_endpoint)
+        moved_here = same_endpoint(data.pds_endpoint, self._public_url)
         if moved_here and account.rotation_key and not self._keys.signer(account, data):
             raise InvalidRequest("The DID's rotation keys do not include this server's")
         return data.pds_endpoint, data.signing_key
@@ -153,9 +153,6 @@ class DidControl:
             raise InvalidRequest("Incorrect signing key")
         if data.also_known_as[:1] != (f"at://{account.handle}",):
             raise InvalidRequest("Incorrect handle in alsoKnownAs")
-
-    def _is_our_url(self, endpoint: str | None) -> bool:
-        return endpoint is not None and endpoint.rstrip("/").lower() == self._public_url
 
 
 def _require_plc(did: str) -> None:

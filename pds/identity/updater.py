@@ -11,6 +11,7 @@ from pds.identity.rotation_keys import RotationKeys, living_data
 from pds.journal import Journal
 from pds.keyring import Keyring
 from pds.protocol import plc
+from pds.protocol.did_document import same_endpoint
 from pds.protocol.plc import DidData, Operation
 from projections.accounts import Account, find_account
 from projections.plc_outbox import PendingUpdate, pending_update
@@ -29,11 +30,6 @@ logger = logging.getLogger(__name__)
 _ROUNDS = 5
 
 
-def with_changes(data: DidData, handle: str | None, signing_did_key: str | None) -> DidData:
-    data = data.with_handle(handle) if handle else data
-    return data.with_signing_key(signing_did_key) if signing_did_key else data
-
-
 class Updater:
     def __init__(
         self,
@@ -42,12 +38,14 @@ class Updater:
         keyring: Keyring,
         directory: Directory,
         keys: RotationKeys,
+        public_url: str,
     ) -> None:
         self._database = database
         self._journal = journal
         self._keyring = keyring
         self._directory = directory
         self._keys = keys
+        self._public_url = public_url
 
     async def carry_out(self, did: str) -> None:
         """A round ends early when the request or the DID changes under it."""
@@ -90,8 +88,10 @@ class Updater:
         return not (update.rewound and changes and changes[-1].created_at >= update.requested_at)
 
     async def _sign(self, did: str, update: PendingUpdate, last: Operation) -> Operation | None:
-        """None if the request has changed. That is checked after `last` was read, so an operation
-        for an old request can never follow the one for a newer request.
+        """None if the request has changed.
+
+        That is checked after `last` was read, so an operation for an old request can never
+        follow the one for a newer request.
         """
         signed = None
 
@@ -100,8 +100,9 @@ class Updater:
             signed, current = None, await self._still_open(did, update)
             if current is None:
                 return []
-            data = with_changes(living_data(last), update.handle, update.signing_did_key)
-            signed = self._keys.sign_after(account, last, data)
+            data = living_data(last)
+            self._require_still_ours(account, update, data)
+            signed = self._keys.sign_after(account, last, _updated(data, update))
             if signed.block == current.operation:
                 return []
             now = self._journal.clock.now()
@@ -109,6 +110,16 @@ class Updater:
 
         await self._journal.execute_on_account(did, decide)
         return signed
+
+    def _require_still_ours(self, account: Account, update: PendingUpdate, data: DidData) -> None:
+        """A DID that moved away may still list our rotation key. We must not pull it back.
+
+        The endpoint alone differs after a change of hostname, and the key alone after a restore.
+        """
+        our_keys = {account.signing_did_key, update.signing_did_key} - {None}
+        if data.signing_key in our_keys or same_endpoint(data.pds_endpoint, self._public_url):
+            return
+        raise InvalidRequest("The DID belongs to an account on another server")
 
     async def _send(self, did: str, operation: Operation) -> bool:
         """False if another operation got in first."""
@@ -171,6 +182,15 @@ class Updater:
         return current if same else None
 
 
+def _updated(data: DidData, update: PendingUpdate) -> DidData:
+    if update.handle:
+        data = data.with_handle(update.handle)
+    if update.signing_did_key:
+        data = data.with_signing_key(update.signing_did_key)
+    if update.endpoint:
+        data = data.with_pds_endpoint(update.endpoint)
+    return data
+
+
 def _meets(operation: Operation, update: PendingUpdate) -> bool:
-    data = operation.data
-    return data is not None and data == with_changes(data, update.handle, update.signing_did_key)
+    return operation.data is not None and operation.data == _updated(operation.data, update)

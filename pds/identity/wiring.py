@@ -70,8 +70,8 @@ def registrar(app: App) -> Registrar:
 
 @provider
 def publisher(app: App) -> Publisher:
-    directory = plc_directory(app)
-    updater = Updater(app.database, app.journal, app.keyring, directory, rotation_keys(app))
+    directory, keys, url = plc_directory(app), rotation_keys(app), app.settings.public_url
+    updater = Updater(app.database, app.journal, app.keyring, directory, keys, url)
     return Publisher(app.database, app.journal, directory, updater)
 
 

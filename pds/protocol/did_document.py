@@ -83,6 +83,10 @@ def parse_did_document(did: str, value: object) -> DidDocument:
     return DidDocument(Did(did), value)
 
 
+def same_endpoint(named: str | None, url: str) -> bool:
+    return named is not None and named.rstrip("/").lower() == url.rstrip("/").lower()
+
+
 def _is_url(text: str) -> bool:
     try:
         parts = urlsplit(text)

@@ -83,6 +83,7 @@ class PlcUpdateRequested(AccountEvent, frozen=True, kw_only=True):
     previous_handle: str | None = None
     signing_key: Sealed | None = None
     signing_did_key: str | None = None
+    endpoint: str | None = None
 
 
 class PlcUpdateSigned(AccountEvent, frozen=True, kw_only=True):

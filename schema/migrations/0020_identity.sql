@@ -24,6 +24,7 @@ CREATE TABLE plc_updates (
     previous_handle text,
     signing_key bytea,
     signing_did_key text,
+    endpoint text,
     operation bytea,
     rewound boolean NOT NULL
 );

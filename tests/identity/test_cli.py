@@ -4,7 +4,8 @@ import pytest
 from click.testing import CliRunner
 
 from pds.cli import main
-from tests.identity.owner import Owner
+from pds.protocol.keys import PrivateKey
+from tests.identity.owner import Owner, change_elsewhere
 from tests.support.mirror import Mirror
 from tests.support.vectors import vector_path
 
@@ -88,3 +89,22 @@ def test_a_repo_verifies_under_its_rotated_key(server, user, peer):
     user.create()
     mirror.catch_up()
     assert len(mirror.repos[user.did].records) == 2
+
+
+def test_dids_follow_the_server_to_a_new_address_unless_they_have_left(start_server):
+    server, key = start_server(), PrivateKey.generate()
+    stayed, left = server.sign_up(), server.sign_up(recoveryKey=key.public_key.did_key)
+    other = Owner().genesis.data.to_json()
+    moved = {name: other[name] for name in ("services", "verificationMethods")}
+    departure = change_elsewhere(server.http, left.did, key, **moved)
+
+    result = server.cli("plc", "update-endpoint", "--all", PDS_PORT="4321")
+    assert result.exit_code == 1
+    assert f"{stayed.did} names http://localhost:4321" in result.stdout
+    assert f"{left.did} is unchanged" in result.stdout
+    assert "http://localhost:4321" in server.http.get(f"/{stayed.did}").text
+
+    assert server.cli("plc", "update-endpoint", stayed.handle).exit_code == 0
+    assert server.http.get(f"/{stayed.did}").json() == stayed.session["didDoc"]
+    assert "another server" in server.cli("plc", "rotate-key", left.did).stderr
+    assert server.http.get(f"/{left.did}/log/last").json() == departure.to_json()

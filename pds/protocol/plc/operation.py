@@ -71,6 +71,10 @@ class DidData(msgspec.Struct, frozen=True, kw_only=True, rename="camel"):
         methods = {**self.verification_methods, SIGNING_KEY_ID: did_key}
         return replace(self, verification_methods=methods)
 
+    def with_pds_endpoint(self, endpoint: str) -> Self:
+        services = {**self.services, PDS_SERVICE_ID: Service(PDS_SERVICE_TYPE, endpoint)}
+        return replace(self, services=services)
+
     def to_json(self) -> dict[str, Any]:
         return _plain(self)
 
