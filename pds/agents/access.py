@@ -2,7 +2,7 @@
 
 from eventstore.database import Reader
 from pds.agents.credentials import Credentials, as_failed_authentication
-from pds.agents.enrolment import ACTOR, Enrolment
+from pds.agents.enrolment import ACTOR, Acceptance, Enrolment
 from pds.agents.welcome_mat import TOKEN_TYPE
 from pds.auth.caller import Caller, Credential, Policy
 from pds.dpop.jws import token_type
@@ -31,11 +31,11 @@ class AgentAccess:
         header = request.headers.get("dpop")
         proof = self._credentials.check_proof(header, request.method, request.path, token)
         with as_failed_authentication():
-            self._credentials.check_token(token, proof.key)
+            terms = self._credentials.check_token(token, proof.key)
         agent = await find_agent(self._database, proof.key.thumbprint)
         if agent is None:
             raise Unauthenticated("AccountNotFound", "No agent has enrolled here with this key")
         await self._credentials.spend(proof)
         # Minting a token for new terms is consent too, with no second sign-up.
-        await self._enrolment.record_consent(agent, proof.key, signature=None)
+        await self._enrolment.record_consent(agent, Acceptance(proof.key, terms.hash))
         return Caller(Credential.AGENT, ACTOR, agent.account.did, agent.account)

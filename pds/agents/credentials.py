@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pds.agents import welcome_mat
+from pds.agents.settings import AgentSettings
 from pds.agents.terms import Terms
 from pds.clock import Clock
 from pds.dpop.jws import VerifyingKey
@@ -16,8 +17,10 @@ from pds.protocol.errors import ProtocolError
 class Credentials:
     """Error names are those of rookery, the host that agents have been written against."""
 
-    def __init__(self, proofs: ProofVerifier, terms: Terms, origin: str, clock: Clock) -> None:
-        self.terms = terms
+    def __init__(
+        self, proofs: ProofVerifier, settings: AgentSettings, origin: str, clock: Clock
+    ) -> None:
+        self._settings = settings
         self._proofs = proofs
         self._origin = origin
         self._clock = clock
@@ -29,7 +32,9 @@ class Credentials:
             raise Unauthenticated("AuthRequired", "A DPoP header with a proof is required")
         with as_failed_authentication():
             proof = self._proofs.check(
-                *(header, method, path),
+                header,
+                method,
+                path,
                 access_token=access_token,
                 needs_nonce=False,
                 algorithms=[welcome_mat.ALGORITHM],
@@ -37,13 +42,14 @@ class Credentials:
             welcome_mat.check_key(proof.key)
         return proof
 
-    def check_token(self, access_token: str, key: VerifyingKey) -> None:
-        """Raises ProtocolError for a token that is not sound."""
-        now = self._clock.now()
+    def check_token(self, access_token: str, key: VerifyingKey) -> Terms:
+        """Returns the terms that it accepts. Raises ProtocolError if it is not sound."""
+        terms, now = self._settings.terms, self._clock.now()
         accepted = welcome_mat.accepted_terms(access_token, key, origin=self._origin, now=now)
-        if accepted != self.terms.hash:
+        if accepted != terms.hash:
             message = f"tos_hash is not that of the current terms at {self._origin}/tos"
             raise Unauthenticated("tos_changed", message)
+        return terms
 
     async def spend(self, proof: Proof) -> None:
         with as_failed_authentication():

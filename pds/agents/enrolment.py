@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from eventstore.database import Reader
-from pds.agents.settings import AgentSettings
 from pds.dpop.jws import VerifyingKey
 from pds.errors import Conflict, Forbidden, InvalidRequest, Refusal, Unauthenticated
 from pds.identity.handle_rules import tidy_handle
@@ -19,70 +18,78 @@ from schema.events.base import Actor, Event
 ACTOR = Actor("agent")
 
 
+@dataclass(frozen=True, slots=True)
+class Acceptance:
+    """A key's checked word that it accepts these terms."""
+
+    key: VerifyingKey
+    terms_hash: str
+    signature: str | None = None
+
+    def event(self, did: str, now: datetime) -> AgentConsented:
+        return AgentConsented(
+            did=did, at=now, actor=ACTOR, terms_hash=self.terms_hash, terms_signature=self.signature
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Enrolment:
-    settings: AgentSettings
+    is_open: bool
     handle_domain: str
     sign_ups: SignUps
     journal: Journal
     database: Reader
 
     async def enrol(
-        self, key: VerifyingKey, terms_signature: str, name: str | None, invite_code: str | None
+        self, acceptance: Acceptance, name: str | None, invite_code: str | None
     ) -> tuple[str, str]:
         """Returns the DID and the handle. A key that has an account already keeps that one."""
-        agent = await find_agent(self.database, key.thumbprint)
+        agent = await find_agent(self.database, acceptance.key.thumbprint)
         if agent is None:
             try:
-                return await self._create(key, terms_signature, name, invite_code)
+                return await self._create(acceptance, name, invite_code)
             except Refusal as refusal:
                 # A request with the same key may have got in first.
-                if (agent := await find_agent(self.database, key.thumbprint)) is None:
+                if (agent := await find_agent(self.database, acceptance.key.thumbprint)) is None:
                     raise _renamed(refusal, invite_code) from None
-        await self.record_consent(agent, key, terms_signature)
+        await self.record_consent(agent, acceptance)
         return agent.account.did, agent.account.handle
 
-    async def record_consent(self, agent: Agent, key: VerifyingKey, signature: str | None) -> None:
-        """Nothing is appended if the agent has accepted the current terms before."""
+    async def record_consent(self, agent: Agent, acceptance: Acceptance) -> None:
+        """Nothing is appended if the agent has accepted these terms already."""
         if agent.account.takedown_ref is not None:
             raise Unauthenticated("AccountTakedown", "Account has been taken down")
-        if agent.terms_hash == self.settings.terms.hash:
+        if agent.terms_hash == acceptance.terms_hash:
             return
 
         async def decide(account: Account) -> list[AgentConsented]:
-            current = await find_agent(self.database, key.thumbprint)
-            if current is None or current.terms_hash == self.settings.terms.hash:
+            current = await find_agent(self.database, acceptance.key.thumbprint)
+            if current is None or current.terms_hash == acceptance.terms_hash:
                 return []
-            return [self._consented(account.did, self.journal.clock.now(), signature)]
+            return [acceptance.event(account.did, self.journal.clock.now())]
 
         await self.journal.execute_on_account(agent.account.did, decide)
 
     async def _create(
-        self, key: VerifyingKey, terms_signature: str, name: str | None, invite_code: str | None
+        self, acceptance: Acceptance, name: str | None, invite_code: str | None
     ) -> tuple[str, str]:
-        if not self.settings.enrollment:
+        if not self.is_open:
             raise Forbidden("EnrollmentClosed", "This server does not enrol agents")
         if name is None:
             raise InvalidRequest("handle is required")
-        name = tidy_handle(name)
+        name, key = tidy_handle(name), acceptance.key
 
         def enrolled(did: str, now: datetime) -> Sequence[Event]:
             event = AgentEnrolled(
                 did=did, at=now, actor=ACTOR, thumbprint=key.thumbprint, public_key=key.jwk
             )
-            return event, self._consented(did, now, terms_signature)
+            return event, acceptance.event(did, now)
 
         applicant = Applicant(
             handle=name if "." in name else name + self.handle_domain, invite_code=invite_code
         )
         account = await self.sign_ups.create(applicant, ACTOR, extra_events=enrolled)
         return account.did, account.handle
-
-    def _consented(self, did: str, now: datetime, signature: str | None) -> AgentConsented:
-        terms_hash = self.settings.terms.hash
-        return AgentConsented(
-            did=did, at=now, actor=ACTOR, terms_hash=terms_hash, terms_signature=signature
-        )
 
 
 def _renamed(refusal: Refusal, invite_code: str | None) -> Refusal:

@@ -7,7 +7,8 @@ from urllib.parse import unquote
 from quart import Blueprint, Response, abort, request
 
 from pds.agents.credentials import Credentials
-from pds.agents.enrolment import Enrolment
+from pds.agents.enrolment import Acceptance, Enrolment
+from pds.agents.settings import AgentSettings
 from pds.agents.welcome_mat import check_terms_signature
 from pds.config.settings import Settings
 from pds.errors import Refusal
@@ -31,6 +32,7 @@ class SignUp(Input, rename=None):
 
 def agent_routes(
     settings: Settings,
+    agent_settings: AgentSettings,
     credentials: Credentials,
     enrolment: Enrolment,
     limits: RateGuard,
@@ -43,7 +45,7 @@ def agent_routes(
 
     @routes.get("/.well-known/welcome.md")
     async def welcome() -> Response:
-        if not enrolment.settings.enrollment:
+        if not enrolment.is_open:
             abort(404)  # Agents take the page's presence as an invitation.
         page = Template(files("pds.agents").joinpath("welcome.md").read_text("utf-8")).substitute(
             host=settings.hostname,
@@ -54,8 +56,8 @@ def agent_routes(
         return Response(page, 200, _TEXT_HEADERS, mimetype="text/markdown")
 
     @routes.get("/tos")
-    async def terms() -> Response:
-        return Response(credentials.terms.content, 200, _TEXT_HEADERS, mimetype="text/plain")
+    async def current_terms() -> Response:
+        return Response(agent_settings.terms.content, 200, _TEXT_HEADERS, mimetype="text/plain")
 
     @routes.post(_SIGN_UP)
     async def sign_up() -> dict[str, str]:
@@ -64,13 +66,14 @@ def agent_routes(
         proof = credentials.check_proof(headers.get("dpop"), "POST", _SIGN_UP)
         body = parser.from_json(await request.body)
         try:
-            credentials.check_token(body.access_token, proof.key)
+            terms = credentials.check_token(body.access_token, proof.key)
         except ProtocolError as error:
             raise Refusal("InvalidToken", str(error)) from None
-        check_terms_signature(body.tos_signature, credentials.terms.content, proof.key)
+        check_terms_signature(body.tos_signature, terms.content, proof.key)
         await credentials.spend(proof)
         invite_code = body.invite_code or unquote((body.ref or "").partition("#")[2]) or None
-        did, handle = await enrolment.enrol(proof.key, body.tos_signature, body.handle, invite_code)
+        acceptance = Acceptance(proof.key, terms.hash, body.tos_signature)
+        did, handle = await enrolment.enrol(acceptance, body.handle, invite_code)
         return {
             "did": did,
             "handle": handle,

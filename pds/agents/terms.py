@@ -1,10 +1,13 @@
 """The terms that agents sign: the operator's file, or a default."""
 
 import codecs
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 from pds.dpop.jws import digest
+
+logger = logging.getLogger(__name__)
 
 MAX_TERMS_BYTES = 1_000_000
 
@@ -37,7 +40,32 @@ class Terms:
 DEFAULT_TERMS = Terms.of(_DEFAULT)
 
 
-def read_terms(path: Path) -> Terms:
+class TermsFile:
+    """Read again whenever it changes, so that all processes serve the same terms."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp = self._current_stamp()
+        self._terms = _read_terms(path)
+
+    def current(self) -> Terms:
+        if (stamp := self._current_stamp()) != self._stamp:
+            self._stamp = stamp
+            try:
+                self._terms = _read_terms(self._path)
+            except (OSError, ValueError) as error:
+                logger.warning("keeping the earlier terms; cannot use %s: %s", self._path, error)
+        return self._terms
+
+    def _current_stamp(self) -> tuple[int, int, int] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _read_terms(path: Path) -> Terms:
     """Raises OSError, or ValueError with the reason.
 
     Agents hash the text as their HTTP client decodes it, which drops a byte-order mark. So what is

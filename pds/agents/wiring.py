@@ -18,11 +18,9 @@ def agent_settings(app: App) -> AgentSettings:
 
 def install(app: App) -> None:
     settings = agent_settings(app)
-    credentials = Credentials(
-        proof_verifier(app), settings.terms, app.settings.public_url, app.clock
-    )
+    credentials = Credentials(proof_verifier(app), settings, app.settings.public_url, app.clock)
     enrolment = Enrolment(
-        settings=settings,
+        is_open=settings.enrollment,
         handle_domain=app.settings.handle_domains[0],
         sign_ups=sign_ups(app),
         journal=app.journal,
@@ -32,7 +30,11 @@ def install(app: App) -> None:
     app.auth.accept("DPoP", AgentAccess(credentials, enrolment, app.database).verify)
     app.site.register_blueprint(
         agent_routes(
-            *(app.settings, credentials, enrolment, rate_guard(app)),
+            app.settings,
+            settings,
+            credentials,
+            enrolment,
+            rate_guard(app),
             invite_required=invites(app).required,
         )
     )

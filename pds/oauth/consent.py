@@ -11,7 +11,7 @@ from eventstore.database import Reader
 from pds.clock import Clock
 from pds.dpop.single_use import SingleUse
 from pds.oauth.clients.directory import ClientDirectory
-from pds.oauth.errors import BadRequest
+from pds.oauth.errors import AlreadyAnswered, BadRequest
 from pds.oauth.grants import Grants
 from pds.oauth.requests import AuthorizationRequest
 from pds.oauth.scopes.wording import describe
@@ -21,6 +21,7 @@ from pds.pages import csrf, links
 from pds.pages.browser_sessions import BrowserSessions, SignedIn
 from pds.pages.rendering import Pages, redirect
 from projections.accounts import find_account
+from projections.oauth_grants import find_grant
 
 PATH = "/oauth/authorize"
 
@@ -47,7 +48,9 @@ class Consent:
         return routes
 
     async def show(self) -> Response:
-        ticket = await self._open(request.args.get("request_uri", ""))
+        ticket = self._open(request.args.get("request_uri", ""))
+        if await self._is_answered(ticket):
+            raise AlreadyAnswered
         if ticket.browser is None:
             return await self._arrive(ticket)
         if "cancel" in request.args:
@@ -56,7 +59,7 @@ class Consent:
 
     async def decide(self) -> Response:
         form = await request.form
-        ticket = await self._open(form.get("request_uri", ""))
+        ticket = self._open(form.get("request_uri", ""))
         if form.get("decision") != "allow":
             return await self._answer_error(ticket, "access_denied", "The user said no")
         for account in await self._eligible(ticket.request):
@@ -64,15 +67,13 @@ class Consent:
                 return await self._answer_code(ticket, account)
         return await self._send_to_sign_in(ticket)
 
-    async def _open(self, request_uri: str) -> Ticket:
+    def _open(self, request_uri: str) -> Ticket:
         ticket = self.tickets.open(request_uri, self.clock.now())
         if ticket.browser not in (None, _name_browser(self.pages.site.cookie(csrf.COOKIE))):
             raise BadRequest(
                 "This request was begun in another browser, or this one blocks cookies. "
                 "Go back to the app and start again"
             )
-        if await self.single_use.is_spent(_ANSWERED, ticket.id):
-            raise _already_answered()
         return ticket
 
     async def _arrive(self, ticket: Ticket) -> Response:
@@ -107,18 +108,15 @@ class Consent:
             other_account_url=links.sign_in_url(here),
             request_uri=self.tickets.seal(ticket),
             redirect_uri=asked.redirect_uri,
-            scope=asked.scope,
+            scope=await self.sets.expand(asked.scope),
         )
 
     async def _send_to_sign_in(self, ticket: Ticket) -> Response:
         hint = ticket.request.login_hint
         # Apps hint with a DID, which its owner would not recognise.
-        if (
-            hint
-            and hint.startswith("did:")
-            and (account := await find_account(self.database, hint))
-        ):
-            hint = account.handle
+        if hint is not None and hint.startswith("did:"):
+            account = await find_account(self.database, hint)
+            hint = account.handle if account else None
         return redirect(links.sign_in_url(self._address(ticket), hint))
 
     async def _eligible(self, asked: AuthorizationRequest) -> list[SignedIn]:
@@ -139,8 +137,11 @@ class Consent:
 
     async def _answer_code(self, ticket: Ticket, account: SignedIn) -> Response:
         client = await self.clients.find(ticket.client_id)
+        # A double click sends the form twice, and the browser heeds only the second reply.
+        if await self._is_answered(ticket) and not await find_grant(self.database, ticket.id):
+            raise AlreadyAnswered
+        code = await self.grants.authorize(account.did, client, ticket, account.actor)
         await self._close(ticket)
-        code = await self.grants.authorize(account.did, client, ticket.request, account.actor)
         return self._answer(ticket.request, {"code": code})
 
     async def _answer_error(self, ticket: Ticket, error: str, description: str = "") -> Response:
@@ -149,8 +150,10 @@ class Consent:
         return self._answer(ticket.request, {"error": error, **explained})
 
     async def _close(self, ticket: Ticket) -> None:
-        if not await self.single_use.spend(_ANSWERED, ticket.id, until=ticket.last_moment):
-            raise _already_answered()
+        await self.single_use.spend(_ANSWERED, ticket.id, until=ticket.last_moment)
+
+    async def _is_answered(self, ticket: Ticket) -> bool:
+        return await self.single_use.is_spent(_ANSWERED, ticket.id)
 
     def _answer(self, asked: AuthorizationRequest, outcome: dict[str, str]) -> Response:
         answer = {"iss": self.issuer, "state": asked.state, **outcome}
@@ -158,9 +161,9 @@ class Consent:
             return self.pages.render(
                 "oauth/form_post.html", form_action=None, action=asked.redirect_uri, answer=answer
             )
-        joint = (
-            "#" if asked.response_mode == "fragment" else "&" if "?" in asked.redirect_uri else "?"
-        )
+        if asked.response_mode == "fragment":
+            return redirect(f"{asked.redirect_uri}#{urlencode(answer)}")
+        joint = "&" if "?" in asked.redirect_uri else "?"
         return redirect(asked.redirect_uri + joint + urlencode(answer))
 
     def _address(self, ticket: Ticket) -> str:
@@ -176,7 +179,3 @@ def _why_not_silently(accounts: Sequence[SignedIn]) -> str:
     if not accounts:
         return "login_required"
     return "consent_required" if len(accounts) == 1 else "account_selection_required"
-
-
-def _already_answered() -> BadRequest:
-    return BadRequest("This request has already been answered. Go back to the app")

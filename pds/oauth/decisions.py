@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from pds.dpop.jws import digest
 from pds.oauth.clients.assertion import still_publishes
 from pds.oauth.clients.metadata import Client
-from pds.oauth.errors import InvalidGrant
+from pds.oauth.errors import AlreadyAnswered, InvalidGrant
 from pds.oauth.requests import AuthorizationRequest
 from projections.oauth_grants import Grant
 from schema.events.base import SERVER, Actor
@@ -62,6 +62,11 @@ def decide_authorize(
     now: datetime,
 ) -> list[GrantEvent]:
     """Also clears away the account's expired grants, so that they cannot pile up."""
+    for grant in existing:
+        if grant.id == grant_id:
+            if grant.generation > 0 or grant.expires_at <= now:
+                raise AlreadyAnswered
+            return []
     expired = [revoked(old, "expired", SERVER, now) for old in existing if old.expires_at <= now]
     authorized = AppAuthorized(
         at=now,

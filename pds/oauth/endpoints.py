@@ -45,7 +45,7 @@ class Endpoints:
             client_key=client_key,
             now=now,
         )
-        await self.sets.sets_in(request.scope)
+        await self.sets.expand(request.scope)
         request_uri = self.tickets.seal(Ticket.pushed(client.id, request))
         challenge = ("code challenge", request.code_challenge)
         if not await self.single_use.spend(*challenge, until=now + _CHALLENGE_MEMORY):

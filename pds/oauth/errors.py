@@ -16,6 +16,11 @@ class BadRequest(OAuthError):
     CODE = "invalid_request"
 
 
+class AlreadyAnswered(BadRequest):
+    def __init__(self) -> None:
+        super().__init__("This request has already been answered. Go back to the app")
+
+
 class InvalidClient(OAuthError):
     CODE = "invalid_client"
 

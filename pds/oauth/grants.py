@@ -10,10 +10,9 @@ from pds.oauth import decisions
 from pds.oauth.clients.metadata import Client
 from pds.oauth.decisions import Presenter
 from pds.oauth.errors import InvalidGrant, InvalidScope
-from pds.oauth.requests import AuthorizationRequest
-from pds.oauth.scopes.sets import expand_scope
 from pds.oauth.set_resolver import SetResolver
-from pds.oauth.tokens import GrantReference, Tokens, new_grant_id
+from pds.oauth.tickets import Ticket
+from pds.oauth.tokens import GrantReference, Tokens
 from projections.accounts import Account
 from projections.oauth_grants import Grant, every_grant_of, find_grant, grants_of
 from schema.events.base import Actor
@@ -44,12 +43,9 @@ class Grants:
         self._tokens = tokens
         self._sets = sets
 
-    async def authorize(
-        self, did: str, client: Client, request: AuthorizationRequest, actor: Actor
-    ) -> str:
-        """Record the owner's consent, and return the code for the app."""
-        grant_id = new_grant_id()
-        token_scope = await self._expanded(request.scope)
+    async def authorize(self, did: str, client: Client, ticket: Ticket, actor: Actor) -> str:
+        """Record the owner's consent, and return the code. Doing it again gives the same code."""
+        token_scope = await self._sets.expand(ticket.request.scope)
 
         async def decide(account: Account) -> list[GrantEvent]:
             if account.takedown_ref is not None:
@@ -57,16 +53,16 @@ class Grants:
             return decisions.decide_authorize(
                 await every_grant_of(self._database, did),
                 did=did,
-                grant_id=grant_id,
+                grant_id=ticket.id,
                 client=client,
-                request=request,
+                request=ticket.request,
                 token_scope=token_scope,
                 actor=actor,
                 now=self._clock.now(),
             )
 
         await self._journal.execute_on_account(did, decide)
-        return self._tokens.code(grant_id)
+        return self._tokens.code(ticket.id)
 
     async def has_consented(self, did: str, client_id: str, scope: str) -> bool:
         """Consent is remembered for as long as the session that it began."""
@@ -95,7 +91,7 @@ class Grants:
         presented = self._tokens.read_refresh_token(refresh_token)
         generation, grant = await self._find(presented, "refresh token")
         try:
-            token_scope = await self._expanded(grant.scope)
+            token_scope = await self._sets.expand(grant.scope)
         except InvalidScope:
             token_scope = grant.token_scope  # A publisher's outage must not sign people out.
         refreshed = await self._issue(
@@ -130,9 +126,6 @@ class Grants:
             return [decisions.revoked(grant, reason, by, self._clock.now())]
 
         await self._journal.execute(did, decide)
-
-    async def _expanded(self, scope: str) -> str:
-        return expand_scope(scope, await self._sets.sets_in(scope))
 
     async def _find(self, named: GrantReference | None, what: str) -> tuple[int, Grant]:
         grant = await find_grant(self._database, named.grant_id) if named else None

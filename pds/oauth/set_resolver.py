@@ -5,6 +5,7 @@ See https://atproto.com/specs/lexicon#lexicon-publication-and-resolution.
 """
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
@@ -14,7 +15,7 @@ from pds.identity.cache import ResolutionCache
 from pds.identity.dns import TxtLookup
 from pds.net.http import HttpClient
 from pds.oauth.errors import InvalidScope
-from pds.oauth.scopes.sets import PermissionSet, includes_in, read_permission_set
+from pds.oauth.scopes.sets import PermissionSet, expand_scope, includes_in, read_permission_set
 from pds.protocol import cbor, mst
 from pds.protocol.car import read_car
 from pds.protocol.commit import parse_commit, verify_commit
@@ -27,7 +28,8 @@ from pds.protocol.syntax import Did, parse_did
 _COLLECTION = "com.atproto.lexicon.schema"
 _FRESH_FOR = timedelta(minutes=10)
 _USABLE_FOR = timedelta(days=90)
-_MAX_SETS = 200
+_CACHED_CHARACTERS = 2_000_000
+_MAX_SCOPE_LENGTH = 65_536
 _MAX_PROOF_BYTES = 200_000
 
 
@@ -48,23 +50,29 @@ class SetResolver:
         self._resolve_did = resolve_did
         self._catalog = catalog
         self._authority = authority
-        self._cache: ResolutionCache[PermissionSet] = ResolutionCache(
-            clock, fresh_for=_FRESH_FOR, usable_for=_USABLE_FOR, capacity=_MAX_SETS
-        )
+        self._last_good = _cache(clock, fresh_for=timedelta(0), usable_for=_USABLE_FOR)
+        # Fallbacks are kept here too, so that few requests wait on a publisher that is down.
+        self._recent = _cache(clock, fresh_for=_FRESH_FOR, usable_for=_FRESH_FOR)
 
     async def sets_in(self, scope: str) -> dict[str, PermissionSet]:
-        return {include.nsid: await self._find(include.nsid) for include in includes_in(scope)}
+        return {
+            include.nsid: await self._recent.get(include.nsid, partial(self._find, include.nsid))
+            for include in includes_in(scope)
+        }
+
+    async def expand(self, scope: str) -> str:
+        expanded = expand_scope(scope, await self.sets_in(scope))
+        if len(expanded) > _MAX_SCOPE_LENGTH:
+            raise InvalidScope(f"With its sets, the scope is over {_MAX_SCOPE_LENGTH} characters")
+        return expanded
 
     async def _find(self, nsid: str) -> PermissionSet:
         try:
-            try:
-                return await self._cache.get(nsid, partial(self._fetch, nsid))
-            except UpstreamFailure:
-                if (own_copy := self._catalog.document(nsid)) is None:
-                    raise
-                return await self._cache.get(nsid, partial(_read, nsid, own_copy))
-        except (Refusal, ProtocolError) as error:
-            raise InvalidScope(f"Could not resolve the permission set {nsid}: {error}") from None
+            return await self._last_good.get(nsid, partial(self._fetch, nsid))
+        except UpstreamFailure as failure:
+            with suppress(ProtocolError):
+                return read_permission_set(nsid, self._catalog.document(nsid))
+            raise InvalidScope(f"Could not resolve the permission set {nsid}: {failure}") from None
 
     async def _fetch(self, nsid: str) -> PermissionSet:
         """Every failure is the publisher's, so that the last good copy goes on serving."""
@@ -96,8 +104,16 @@ class SetResolver:
         return parse_did(dids.pop())
 
 
-async def _read(nsid: str, document: object) -> PermissionSet:
-    return read_permission_set(nsid, document)
+def _cache(
+    clock: Clock, *, fresh_for: timedelta, usable_for: timedelta
+) -> ResolutionCache[PermissionSet]:
+    return ResolutionCache(
+        clock,
+        fresh_for=fresh_for,
+        usable_for=usable_for,
+        capacity=_CACHED_CHARACTERS,
+        weigh=lambda found: len(repr(found)),
+    )
 
 
 def _proven_record(proof: bytes, did: Did, key: PublicKey, path: str) -> object:

@@ -27,7 +27,7 @@ _MAX_FIRST_LENGTH = 3600
 
 
 class Ticket(msgspec.Struct, frozen=True, array_like=True):
-    id: str
+    id: str  # Becomes the grant's, so one request makes at most one.
     client_id: str
     request: AuthorizationRequest
     expires_at: datetime
@@ -36,7 +36,7 @@ class Ticket(msgspec.Struct, frozen=True, array_like=True):
     @classmethod
     def pushed(cls, client_id: str, request: AuthorizationRequest) -> "Ticket":
         expires_at = request.pushed_at + TIME_TO_ARRIVE
-        return cls(secrets.token_urlsafe(12), client_id, request, expires_at)
+        return cls(secrets.token_hex(16), client_id, request, expires_at)
 
     @property
     def last_moment(self) -> datetime:

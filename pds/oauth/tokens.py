@@ -2,7 +2,6 @@
 
 import hmac
 import re
-import secrets
 from datetime import datetime
 from typing import NamedTuple
 
@@ -25,10 +24,6 @@ class GrantReference(NamedTuple):
 class AccessToken(NamedTuple):
     grant: GrantReference
     expires_at: int
-
-
-def new_grant_id() -> str:
-    return secrets.token_hex(16)
 
 
 class Tokens:

@@ -7,6 +7,7 @@ from pds.oauth.access import AppAccess
 from pds.oauth.clients.directory import ClientDirectory
 from pds.oauth.consent import Consent
 from pds.oauth.endpoints import Endpoints
+from pds.oauth.errors import AlreadyAnswered
 from pds.oauth.grants import Grants
 from pds.oauth.routes import client_routes
 from pds.oauth.set_resolver import SetResolver
@@ -60,6 +61,7 @@ def grants(app: App) -> Grants:
 
 
 def install(app: App) -> None:
+    app.journal.refuse_on("oauth_grants_id", lambda _: AlreadyAnswered())
     access = AppAccess(tokens(app), proof_verifier(app), app.database, app.clock)
     app.auth.accept("DPoP", access.verify)
     endpoints = Endpoints(

@@ -1,6 +1,6 @@
 -- What each account has allowed each app. Tokens are signed references to these rows.
 CREATE TABLE oauth_grants (
-    id text COLLATE "C" PRIMARY KEY,
+    id text COLLATE "C" CONSTRAINT oauth_grants_id PRIMARY KEY,
     did text COLLATE "C" NOT NULL,
     client_id text NOT NULL,
     client_name text,

@@ -22,6 +22,16 @@ def test_terms_are_the_same_however_an_editor_saved_them(tmp_path, saved):
     assert terms_from(path).content == TEXT.encode()
 
 
+def test_terms_follow_their_file_and_outlast_a_bad_edit(tmp_path):
+    (path := tmp_path / "terms").write_text("One.")
+    settings = AgentSettings.from_env(Env({"PDS_AGENT_TERMS_FILE": str(path)}), on_localhost=True)
+    path.write_text("Another.")
+    assert settings.terms.content == b"Another."
+    for spoil in (lambda: path.write_text(""), path.unlink):
+        spoil()
+        assert settings.terms.content == b"Another."
+
+
 @pytest.mark.parametrize(
     ("saved", "cause"),
     [

@@ -111,7 +111,7 @@ values = st.recursive(
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(), inner, max_size=2),
     max_leaves=3,
 )
-numbers = st.binary(max_size=40).map(base64url)
+numbers = (st.binary(max_size=40) | st.binary(min_size=256, max_size=256)).map(base64url)
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
@@ -125,7 +125,7 @@ def test_no_signed_json_raises_anything_else(claims, header):
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.sampled_from(["ES256", "RS256"]), numbers | values, numbers | values)
+@given(st.sampled_from(["ES256", "RS256"]), numbers | values, st.just("AQAB") | numbers | values)
 def test_no_made_up_key_passes(algorithm, first, second):
     jwk = {"kty": "EC" if algorithm == "ES256" else "RSA", "crv": "P-256"}
     jwk |= {"x": first, "y": second, "n": first, "e": second}

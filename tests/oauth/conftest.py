@@ -10,12 +10,15 @@ def internet():
         yield internet
 
 
-async def no_records(name):
-    return []
+def offline_parts(internet):
+    async def no_records(name):
+        return []
+
+    return internet.parts() | {txt_lookup: no_records}
 
 
 @pytest.fixture(scope="module")
 def server(start_module_server, internet):
-    server = start_module_server(parts=internet.parts() | {txt_lookup: no_records})
+    server = start_module_server(parts=offline_parts(internet))
     yield server
     assert server.verify() == []

@@ -2,6 +2,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
+from pds.sessions.wiring import sessions
 from tests.support.client import refusal, succeeded
 from tests.support.oauth import OAuthApp, published_app
 from tests.support.visitor import Visitor
@@ -65,6 +66,19 @@ def test_a_request_is_answered_once(app, visitor):
     for again in (page.press("Allow"), visitor.open(address)):
         assert again.status == 400
         assert "already been answered" in again.text
+
+
+def test_a_double_click_gives_one_grant_and_still_reaches_the_app(server, app, user, visitor):
+    other = server.sign_up()
+    visitor.sign_in(other)
+    page = visitor.open(app.authorize_url())
+    first, second = (answer(page.press("Allow", did=user.did), app) for _ in range(2))
+    assert first == second
+    assert "already been answered" in page.press("Allow", did=other.did).text
+    succeeded(app.redeem(second["code"]))
+    assert "already been answered" in page.press("Allow", did=user.did).text
+    succeeded(app.submit("revoke", token=app.access_token))
+    assert "already been answered" in page.press("Allow", did=user.did).text
 
 
 def test_a_request_must_be_opened_in_five_minutes_and_decided_in_an_hour(server, app, visitor):
@@ -181,8 +195,6 @@ def test_what_an_app_says_of_itself_stays_text_and_is_marked_as_its_claim(
 
 
 def test_signing_out_everywhere_ends_apps_sessions(server, app, user):
-    from pds.sessions.wiring import sessions
-
     app.sign_in(user.did)
     server.run(sessions(server.app).revoke_all, user.did, None)
     assert refusal(app.refresh()) == (400, "invalid_grant")

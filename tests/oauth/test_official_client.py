@@ -5,6 +5,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+from tests.oauth.conftest import offline_parts
 from tests.support.browser import CHROMIUM_FLAGS, check_layout, chromium_path
 from tests.support.mock_http import MockServer, Response, certificate_authority
 from tests.support.oauth import OAuthApp, published_app
@@ -106,7 +107,7 @@ def test_a_confidential_app_does_the_same_behind_a_proxy_that_rewrites_host(
     start_server, internet, gateway, client, page
 ):
     server = start_server(
-        parts=internet.parts(),
+        parts=offline_parts(internet),
         PDS_HOSTNAME=PUBLIC_HOST,
         PDS_LOCAL_PLC="true",
         PDS_INVITE_REQUIRED="false",

@@ -70,7 +70,7 @@ def test_a_set_mixes_with_other_scopes_and_keeps_to_its_namespace(server, user, 
 def test_the_consent_page_shows_a_sets_title_as_text_and_what_it_grants(server, user, publisher):
     page = Visitor(server).sign_in(user, OAuthApp(server, publisher.scope).authorize_url())
     assert "Keep <b>notes</b>" in page.text
-    assert f"Create, change and delete your {publisher.namespace}.note records" in page.text
+    assert f"Create, change and delete {publisher.namespace}.note records" in page.text
     assert "Bluesky posts" not in page.text
 
 

@@ -182,7 +182,7 @@ def test_scopes_are_put_in_plain_words():
     scope = f"atproto repo:{POST}?action=create&action=delete blob:image/* identity:handle"
     assert [(a.summary, a.sensitive) for a in describe(scope)] == [
         ("Know who you are", False),
-        ("Create and delete your Bluesky posts", False),
+        ("Create and delete Bluesky posts", False),
         ("Upload images", False),
         ("Change your handle", True),
     ]
@@ -193,7 +193,7 @@ def test_a_set_is_described_by_what_it_grants_and_not_only_by_its_title():
     [ability] = describe("include:app.bsky.auth", {"app.bsky.auth": found})
     assert ability.summary == "Only reads"
     assert "bsky.app" in ability.detail
-    assert [p.summary for p in ability.parts] == ["Create, change and delete your Bluesky posts"]
+    assert [p.summary for p in ability.parts] == ["Create, change and delete Bluesky posts"]
 
 
 WORDS = [POST, TIMELINE, VIEW, VIEW_IN_SCOPE, "*", "*/*", "image/svg+xml", "create", "manage"]

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from pds.oauth.wiring import tokens
 from schema.events.oauth import GrantEvent
 from tests.support.client import refusal, succeeded
 from tests.support.jose import SigningKey
@@ -193,6 +194,15 @@ def test_a_code_a_token_and_a_public_session_each_expire(server, user):
     assert_ended(app)
     connect(server, user)
     assert server.sql("SELECT count(*) FROM oauth_grants WHERE did = $1", user.did) == [(1,)]
+
+
+def test_a_token_from_history_that_a_restore_lost_still_refreshes(server, user):
+    app = connect(server, user)
+    grant = tokens(server.app).read_refresh_token(app.refresh_token)
+    ahead = tokens(server.app).refresh_token(grant._replace(generation=5))
+    succeeded(app.refresh(refresh_token=ahead))
+    assert refusal(app.refresh(refresh_token=ahead)) == INVALID_GRANT
+    assert app.query(WHOAMI)["did"] == user.did
 
 
 def test_an_app_that_declares_no_refresh_gets_no_refresh_token(server, internet, user):

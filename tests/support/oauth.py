@@ -55,7 +55,7 @@ class OAuthApp(BoundClient):
         app, run = self.server.app, self.server.run
         ticket = wiring.tickets(app).open(self.request_uri(**changes), app.clock.now())
         client = run(wiring.client_directory(app).find, self.client_id)
-        return run(wiring.grants(app).authorize, did, client, ticket.request, Actor("browser"))
+        return run(wiring.grants(app).authorize, did, client, ticket, Actor("browser"))
 
     def redeem(self, code, **changes):
         usual = {"code": code, "code_verifier": self.verifier, "redirect_uri": self.redirect_uri}

@@ -61,12 +61,15 @@ _WHOLE_SCOPES: dict[Scope, Ability] = {
 }
 _COLLECTIONS = {
     "app.bsky.actor.profile": "your Bluesky profile",
-    "app.bsky.feed.post": "your Bluesky posts",
-    "app.bsky.feed.like": "your Bluesky likes",
-    "app.bsky.feed.repost": "your Bluesky reposts",
-    "app.bsky.graph.follow": "your Bluesky follows",
-    "app.bsky.graph.block": "your Bluesky blocks",
-    "app.bsky.graph.list": "your Bluesky lists",
+    "app.bsky.feed.post": "Bluesky posts",
+    "app.bsky.feed.like": "Bluesky likes",
+    "app.bsky.feed.repost": "Bluesky reposts",
+    "app.bsky.feed.postgate": "rules on who may quote you",
+    "app.bsky.feed.threadgate": "rules on who may reply to you",
+    "app.bsky.graph.follow": "Bluesky follows",
+    "app.bsky.graph.block": "Bluesky blocks",
+    "app.bsky.graph.list": "Bluesky lists",
+    "app.bsky.graph.listitem": "entries in Bluesky lists",
 }
 _VERBS = {"create": "create", "update": "change", "delete": "delete"}
 _MEDIA = {
@@ -108,7 +111,7 @@ def _describe_repo(scope: RepoScope) -> Ability:
     verbs = verbs.capitalize()
     if ANY in scope.collections:
         return Ability(f"{verbs} public records of any kind", sensitive=True)
-    kinds = [_COLLECTIONS.get(name, f"your {name} records") for name in sorted(scope.collections)]
+    kinds = [_COLLECTIONS.get(name, f"{name} records") for name in sorted(scope.collections)]
     if len(kinds) > 3:
         return Ability(f"{verbs} {len(kinds)} kinds of public record", f"Namely {_listed(kinds)}.")
     return Ability(f"{verbs} {_listed(kinds)}")
