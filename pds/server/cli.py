@@ -13,7 +13,7 @@ from pds.config.settings import Settings
 from pds.monitoring.logs import configure_logging
 from pds.server.capacity import allow_many_sockets, usable_cores
 from pds.server.sockets import open_listeners
-from pds.server.stopping import stop_requests
+from pds.server.stopping import stop_requests, stop_signals
 from pds.server.supervisor import Supervisor
 from pds.storage import database_url
 
@@ -31,7 +31,7 @@ def serve(env: Env) -> None:
     allow_many_sockets()
     listeners = open_listeners(settings.bind_address, settings.port)
     # Whenever the event loop is not there to drain, a signal still stops Postgres on its way out.
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in stop_signals():
         signal.signal(number, lambda *_: sys.exit())
     with database_url(env, settings):
         trio.run(_serve, env, listeners, workers)

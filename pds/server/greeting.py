@@ -2,7 +2,7 @@
 
 from pds.app import App
 
-# Read by commands other than `pds serve`.
+# Read by the supervisor, or by commands other than `pds serve`.
 _READ_ELSEWHERE = {"PDS_ENV_FILE", "PDS_BACKUP_PASSPHRASE", "PDS_WORKERS"}
 
 

@@ -57,12 +57,15 @@ class Supervisor:
 
     async def _keep_a_worker(self) -> None:
         while True:
-            async with _worker(self._env) as (process, channel):
-                report = await channel.read_report()
-                if report and report.ready:
-                    await self._use(process, channel, report)
-                    continue
-            cause = report.text if report else f"a worker {_ending(process)} while starting"
+            try:
+                async with _worker(self._env) as (process, channel):
+                    report = await channel.read_report()
+                    if report and report.ready:
+                        await self._use(process, channel, report)
+                        continue
+                cause = report.text if report else f"a worker {_ending(process)} while starting"
+            except OSError as error:
+                cause = f"cannot start a worker (PDS_WORKERS): {error.strerror}"
             if not self._all_started.is_set():
                 raise OperatorError(cause)
             logger.error("cannot replace a worker yet: %s", cause)

@@ -1,5 +1,8 @@
+import signal
+
 import psycopg
 
+from pds.postgres.embedded import postmaster_pid
 from schema.migrations import load_migrations
 from tests.support.client import Client
 from tests.support.processes import ServeProcess
@@ -25,6 +28,15 @@ def test_two_processes_that_start_together_migrate_once(tmp_path, database_url):
     assert sorted(number for (number,) in applied) == sorted(load_migrations())
     assert keyrings == 1
     assert not list(tmp_path.rglob("postgres"))
+
+
+def test_a_signal_during_the_first_start_leaves_no_postgres_behind(tmp_path):
+    node = ServeProcess(tmp_path, {"PDS_WORKERS": "1"}).launch()
+    wait_until(lambda: postmaster_pid(tmp_path / "data"))
+    node.process.send_signal(signal.SIGTERM)
+    assert node.process.wait(90) == 0
+    assert postmaster_pid(tmp_path / "data") is None
+    assert "Traceback" not in node.output
 
 
 def test_with_no_worker_and_no_database_clients_get_503_and_then_service(
