@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eventstore.database import Database, Reader
+from eventstore.locks import Lock, hold
 from eventstore.log import END, Entry, EventLog
 from pds import __version__
 from pds.backup.format import Manifest, Mark
@@ -43,25 +44,32 @@ class Backup:
     secrets: SealedSecrets
 
     async def write(self, path: Path, previous: Archive | None, progress: Progress) -> Outcome:
-        """Blobs come first, since the store has no snapshots.
-
-        If one has gone since the log's snapshot, a later snapshot knows of its removal; so the
-        copying goes on from there, until a snapshot's blobs are all accounted for.
-        """
         base = previous.manifest.head if previous else None
         if previous and base != await _mark(self.database, previous.manifest.head.position):
             raise OperatorError(
                 f"{previous.path} is not a backup of this log as it stands; take a full backup"
             )
-        start = base.position if base else 0
-        with whole_file(path) as file:
-            writer = ArchiveWriter(file, self.secrets)
-            blobs = _BlobCopier(writer, self.store, path.parent, start)
-            while True:
-                async with self.database.snapshot() as snapshot:
-                    if await blobs.catch_up(snapshot):
-                        manifest = await self._finish(writer, snapshot, base, blobs.count, progress)
-                        return Outcome(manifest, await blobs.unreadable(snapshot))
+        async with self.database.dedicated() as guard:
+            # A table that a replay swapped in would look incomplete from an older snapshot.
+            await hold(guard, Lock.REBUILD, shared=True)
+            with whole_file(path) as file:
+                writer = ArchiveWriter(file, self.secrets)
+                blobs = _BlobCopier(writer, self.store, path.parent, base.position if base else 0)
+                return await self._fill(writer, blobs, base, progress)
+
+    async def _fill(
+        self, writer: ArchiveWriter, blobs: "_BlobCopier", base: Mark | None, progress: Progress
+    ) -> Outcome:
+        """Blobs come first, since the store has no snapshots.
+
+        If one has gone since the log's snapshot, a later snapshot knows of its removal; so the
+        copying goes on from there, until a snapshot's blobs are all accounted for.
+        """
+        while True:
+            async with self.database.snapshot() as snapshot:
+                if await blobs.catch_up(snapshot):
+                    manifest = await self._finish(writer, snapshot, base, blobs.count, progress)
+                    return Outcome(manifest, await blobs.unreadable(snapshot))
 
     async def _finish(
         self,
