@@ -64,7 +64,7 @@ def agent_routes(
         peer, headers = peer_and_headers()
         await limits.charge_as("com.atproto.server.createAccount", peer, headers)
         proof = credentials.check_proof(headers.get("dpop"), "POST", _SIGN_UP)
-        body = parser.from_json(await request.body)
+        body = parser.from_json(await request.data)
         try:
             terms = credentials.check_token(body.access_token, proof.key)
         except ProtocolError as error:

@@ -34,7 +34,7 @@ def client_routes(endpoints: Endpoints, limits: RateGuard) -> Blueprint:
             try:
                 peer, sent = peer_and_headers()
                 await limits.charge_as(path, peer, sent)
-                form = parse_form(request.mimetype, await request.body)
+                form = parse_form(request.mimetype, await request.data)
                 header = sent.get("dpop")
                 proof = endpoints.proofs.check(header, "POST", path) if header else None
                 return _json(await endpoint(form, proof), success, headers)

@@ -1,5 +1,6 @@
 """The Quart application, for every route outside /xrpc/."""
 
+import trio
 from quart import Blueprint, Response, request
 from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
@@ -8,6 +9,7 @@ from pds.xrpc.failures import failure_response
 from pds.xrpc.response import cors_headers, preflight_headers
 
 MAX_BODY_BYTES = 1_000_000
+_READ_SECONDS = 5
 
 
 def create_site() -> QuartTrio:
@@ -20,6 +22,16 @@ def create_site() -> QuartTrio:
             return error
         answer = failure_response(error)
         return Response(answer.body, answer.status, dict(answer.headers), answer.content_type)
+
+    @site.after_request
+    async def finish_reading(response: Response) -> Response:
+        """Hypercorn drops a connection, unannounced, if its request is answered half read."""
+        try:
+            with trio.fail_after(_READ_SECONDS):
+                await request.body
+        except (trio.TooSlowError, HTTPException):
+            response.headers["Connection"] = "close"
+        return response
 
     return site
 

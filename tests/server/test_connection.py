@@ -40,6 +40,14 @@ def test_pipelined_requests_are_answered_in_turn(server):
     assert answers.count(b"HTTP/1.1 200") == 2
 
 
+def test_a_page_that_ignores_its_body_keeps_the_connection(server):
+    with connect(server) as connection:
+        connection.sendall(b"POST /tos HTTP/1.1\r\nhost: localhost\r\ncontent-length: 2\r\n\r\n")
+        server.query("_health")  # By now the route has had its chance to answer early.
+        connection.sendall(b"{}" + HEALTH + b"connection: close\r\n\r\n")
+        assert b"HTTP/1.1 200" in read_to_end(connection)
+
+
 def test_an_offer_of_http2_is_passed_over(server):
     offer = b"connection: upgrade, close\r\nupgrade: h2c\r\nhttp2-settings: \r\n\r\n"
     assert exchange(server, HEALTH + offer).startswith(b"HTTP/1.1 200")
