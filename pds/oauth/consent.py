@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
+from msgspec.structs import replace
 from quart import Blueprint, Response, request
 
 from eventstore.database import Reader
@@ -62,6 +63,8 @@ class Consent:
         ticket = self._open(form.get("request_uri", ""))
         if form.get("decision") != "allow":
             return await self._answer_error(ticket, "access_denied", "The user said no")
+        if form.get("keep_email_private"):
+            ticket = replace(ticket, request=ticket.request.without_email())
         for account in await self._eligible(ticket.request):
             if account.did == form.get("did"):
                 return await self._answer_code(ticket, account)
@@ -104,6 +107,7 @@ class Consent:
             form_action=None,  # It would also bind the redirects that the app itself makes.
             client=await self.clients.find(ticket.client_id),
             abilities=describe(asked.scope, await self.sets.sets_in(asked.scope)),
+            email_is_optional=asked.without_email() != asked,
             accounts=accounts,
             other_account_url=links.sign_in_url(here),
             request_uri=self.tickets.seal(ticket),

@@ -9,7 +9,7 @@ import msgspec
 from pds.oauth.clients.metadata import Client
 from pds.oauth.clients.urls import redirects_match
 from pds.oauth.errors import BadRequest, InvalidScope, UnsupportedResponseType
-from pds.oauth.scopes.grammar import parse_scope
+from pds.oauth.scopes.grammar import AccountScope, parse_scope
 from pds.oauth.scopes.sets import includes_in
 from schema.events.oauth import ClientKey
 
@@ -20,6 +20,7 @@ _MAX_STATE_LENGTH = 2048
 _MAX_HINT_LENGTH = 320
 _MAX_PERMISSION_SETS = 20
 _DIGEST = re.compile(r"[A-Za-z0-9_-]{43}")
+_EMAIL_SCOPES = (AccountScope("email", manage=False), AccountScope("email", manage=True))
 _UNSUPPORTED = ("request", "request_uri", "claims", "id_token_hint", "authorization_details")
 
 
@@ -34,6 +35,14 @@ class AuthorizationRequest(msgspec.Struct, frozen=True, kw_only=True, array_like
     dpop_thumbprint: str | None
     client_key: ClientKey | None
     pushed_at: datetime
+
+    def without_email(self) -> "AuthorizationRequest":
+        """Unchanged for an app with transition scopes, which may not expect to be given less."""
+        parsed = {value: parse_scope(value) for value in self.scope.split()}
+        if any(value.startswith("transition:") for value in parsed):
+            return self
+        kept = (value for value, scope in parsed.items() if scope not in _EMAIL_SCOPES)
+        return msgspec.structs.replace(self, scope=" ".join(kept))
 
 
 def read_request(

@@ -58,6 +58,15 @@ def test_denying_or_cancelling_tells_the_app_and_stores_nothing(server, app, use
     assert server.events(user.did) == before
 
 
+def test_a_person_may_keep_their_email_address_back(server, user, visitor):
+    app = OAuthApp(server, "atproto account:email blob:*/*")
+    account_granted(visitor.open(app.authorize_url()).press("Allow", keep_email_private="on"), app)
+    assert app.tokens["scope"] == "atproto blob:*/*"
+    assert "email" not in app.query("com.atproto.server.getSession")
+    older = OAuthApp(server, "atproto transition:email")
+    assert "Keep my email" not in visitor.open(older.authorize_url()).text
+
+
 def test_a_request_is_answered_once(app, visitor):
     address = app.authorize_url()
     page = visitor.open(address)
