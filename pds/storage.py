@@ -1,6 +1,7 @@
 """Getting to a database that is ready for this version, embedded or external."""
 
 import logging
+import os
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
@@ -22,6 +23,12 @@ _OLDEST_POSTGRES = 15
 @contextmanager
 def database_url(env: Env, settings: Settings) -> Iterator[str]:
     """`PDS_DATABASE_URL`, or else the embedded Postgres, which runs for as long as this lasts."""
+    # With the reference's settings unchanged, an empty server would start in its place.
+    if os.path.exists(settings.data_directory / "account.sqlite"):
+        raise OperatorError(
+            f"{settings.data_directory} is a reference PDS's folder: set PDS_DATA_DIRECTORY to a "
+            f"new one, and run `pds import-reference {settings.data_directory}`"
+        )
     if url := env.text("PDS_DATABASE_URL"):
         # libpq's own complaint could quote the password.
         if not url.lower().startswith(("postgres://", "postgresql://")) and "=" not in url:

@@ -16,8 +16,10 @@ from pds.reference_import.folder import Layout, last_seq
 from pds.reference_import.importer import Importer
 from tests.reference_import.conftest import NOTES, PASSWORD, PREFERENCES, fingerprint
 from tests.support.blobs import cid_of, download
-from tests.support.client import User, refusal
+from tests.support.client import Client, User, refusal
 from tests.support.mirror import Mirror, export
+from tests.support.processes import ServeProcess
+from tests.support.waiting import wait_until
 
 
 @dataclass
@@ -314,3 +316,25 @@ def test_a_reference_that_ran_again_since_is_refused(move):
     change(move.source / "sequencer.sqlite", "UPDATE sqlite_sequence SET seq = seq + 1")
     result = move.run()
     assert (result.exit_code, "import into a new data folder" in result.output) == (1, True)
+
+
+def test_no_empty_server_starts_on_the_references_folder(move):
+    before = fingerprint(move.source)
+    process = ServeProcess(move.home, {"PDS_DATA_DIRECTORY": str(move.source)})
+    result = process.command("serve")
+    assert (result.returncode, "pds import-reference" in result.stderr) == (1, True)
+    assert fingerprint(move.source) == before
+
+
+def test_two_commands_replace_the_reference(move, made):
+    with (move.source / "pds.env").open("a") as settings:
+        settings.write("PDS_REDIS_SCRATCH_ADDRESS=localhost:6379\n")
+    process = ServeProcess(move.home, {"PDS_WORKERS": "1"})
+    del process.settings["PDS_DATA_DIRECTORY"]
+    result = process.command("import-reference", str(move.source))
+    assert result.returncode == 0, result.stderr
+    with process:
+        User(Client(process.url), made.sessions["active"]).create()
+        assert "ignored: PDS_REDIS_SCRATCH_ADDRESS\n" in wait_until(
+            lambda: "ignored" in process.output and process.output
+        )
