@@ -9,7 +9,6 @@ from pds.account_pages.routes import AccountRoutes, Visit
 from pds.clock import Clock
 from pds.oauth.grants import Grants
 from pds.oauth.scopes.wording import describe
-from pds.pages.browser_sessions import BrowserSessions
 from pds.pages.links import sign_in_url
 from pds.sessions.app_passwords import AppPasswords
 from pds.sessions.sessions import Sessions
@@ -21,7 +20,6 @@ _ACCESS = "/account/access"
 def register(
     routes: AccountRoutes,
     *,
-    browsers: BrowserSessions,
     sessions: Sessions,
     app_passwords: AppPasswords,
     grants: Grants,
@@ -36,7 +34,7 @@ def register(
             apps=[(grant, describe(grant.token_scope)) for grant in apps],
             sessions=await sessions.live(visit.did),
             app_passwords=await app_passwords.of(visit.did),
-            browsers=await browsers.of(visit.did),
+            browsers=await routes.browsers.of(visit.did),
             this_browser=visit.session.session_id,
         )
 
@@ -52,7 +50,7 @@ def register(
 
     @routes.form("/access/end-browser", on="/access")
     async def end_browser(visit: Visit) -> Response:
-        await browsers.end(visit.did, visit.typed("id"), visit.actor)
+        await routes.browsers.end(visit.did, visit.typed("id"), visit.actor)
         return visit.done(_ACCESS, "The browser is signed out.")
 
     @routes.form("/access/end-all", on="/access")

@@ -11,31 +11,30 @@ from pds.accounts.password_changes import PasswordChanges
 from pds.errors import InvalidRequest
 from pds.identity.changes import IdentityChanges
 from pds.identity.handle_rules import tidy_handle
-from pds.pages.browser_sessions import BrowserSessions
 from pds.pages.links import ACCOUNT, sign_in_url
 from pds.pages.rendering import redirect
 
 CODE_SENT = "A code is on its way to your email."
 
 
-def register_overview(routes: AccountRoutes, sessions: BrowserSessions) -> None:
+def register_overview(routes: AccountRoutes) -> None:
     @routes.page("")
     async def overview(visit: Visit) -> Response:
-        others = [other for other in await sessions.signed_in() if other.did != visit.did]
+        others = [other for other in await routes.browsers.signed_in() if other.did != visit.did]
         return visit.show("overview.html", others=others)
 
     @routes.form("/switch", on="")
     async def switch(visit: Visit) -> Response:
         response = redirect(ACCOUNT)
-        await sessions.switch(response, visit.typed("to"))
+        await routes.browsers.switch(response, visit.typed("to"))
         return response
 
     @routes.form("/sign-out", on="")
     async def sign_out(visit: Visit) -> Response:
-        others_remain = len(await sessions.signed_in()) > 1
+        others_remain = len(await routes.browsers.signed_in()) > 1
         notice = f"You are signed out of @{visit.account.handle}."
         response = visit.done(ACCOUNT if others_remain else sign_in_url(), notice)
-        await sessions.sign_out(response, visit.session)
+        await routes.browsers.sign_out(response, visit.session)
         return response
 
 

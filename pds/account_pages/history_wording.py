@@ -126,9 +126,9 @@ def _deactivation(event: accounts.AccountDeactivated) -> _Words:
     return f"Deactivated the account{deletion}"
 
 
-def _writes(event: repo.RepoCommit) -> _Words:
+def _writes(event: repo.RepoChange) -> list[str]:
     if not event.writes:
-        return None
+        return []
     counts = Counter(
         (
             "deleted" if write.cid is None else "created" if write.prev is None else "changed",
@@ -207,7 +207,7 @@ ACCOUNT_EVENTS = tuple(_TOLD)
 
 _say(repo.RepoCommitted, _writes, "routine")
 _say(repo.RepoCommittedPrivately, _writes, "routine")
-_say(repo.RepoPartImported, lambda e: f"Imported {len(e.writes):,} records" if e.writes else None)
+_say(repo.RepoPartImported, lambda e: (told := _writes(e)) and [f"Import: {told[0].lower()}"])
 _say(
     repo.RecordTakenDown,
     lambda e: ["A record was taken down", f"{e.collection}/{e.rkey}"],

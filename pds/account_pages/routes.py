@@ -66,7 +66,7 @@ class AccountRoutes:
     def __init__(
         self,
         pages: Pages,
-        sessions: BrowserSessions,
+        browsers: BrowserSessions,
         limits: FormLimits,
         database: Reader,
         clock: Clock,
@@ -74,7 +74,7 @@ class AccountRoutes:
         self.limits = limits
         self.blueprint = pages.blueprint("account", __name__)
         self._pages = pages
-        self._sessions = sessions
+        self.browsers = browsers
         self._database = database
         self._clock = clock
         self._shown_by: dict[str, tuple[View, bool]] = {}
@@ -122,7 +122,7 @@ class AccountRoutes:
     def _add(self, method: str, path: str, page: str, view: View, within: timedelta | None) -> None:
         async def serve() -> Response:
             form = await request.form if method == "POST" else MultiDict[str, str]()
-            held = await self._sessions.signed_in()
+            held = await self.browsers.signed_in()
             session = next((s for s in held if s.did == form.get("account", s.did)), None)
             account = await find_account(self._database, session.did) if session else None
             if session is None or account is None:

@@ -57,7 +57,7 @@ def _register_authenticator(
     async def add(visit: Visit) -> Response:
         secret = tickets.read(purpose(visit), visit.typed("ticket"))
         codes = await factors.add_authenticator(visit.did, secret, visit.typed("code"), visit.actor)
-        return _added(visit, "Your authenticator app is on.", codes)
+        return await _added(routes, visit, "Your authenticator app is on.", codes)
 
     @routes.form("/security/authenticator/remove", on="/security", recent=True)
     async def remove(visit: Visit) -> Response:
@@ -92,7 +92,7 @@ def _register_passkeys(routes: AccountRoutes, factors: SecondFactors, tickets: T
         codes = await factors.add_passkey(
             visit.did, visit.typed("credential"), challenge, visit.typed("name"), visit.actor
         )
-        return _added(visit, "Your passkey is added.", codes)
+        return await _added(routes, visit, "Your passkey is added.", codes)
 
     @routes.form("/security/passkey/remove", on="/security", recent=True)
     async def remove(visit: Visit) -> Response:
@@ -134,7 +134,11 @@ def register_email_codes(routes: AccountRoutes, emails: EmailChanges) -> None:
         return visit.done(_SECURITY, "Email codes are off.")
 
 
-def _added(visit: Visit, notice: str, recovery_codes: list[str]) -> Response:
-    if recovery_codes:
-        return visit.show("recovery_codes.html", codes=recovery_codes, notice=notice)
-    return visit.done(_SECURITY, notice)
+async def _added(
+    routes: AccountRoutes, visit: Visit, notice: str, recovery_codes: list[str]
+) -> Response:
+    if not recovery_codes:
+        return visit.done(_SECURITY, notice)
+    # It is the first factor. A browser that showed only the password could remove it again.
+    await routes.browsers.end_others(visit.session)
+    return visit.show("recovery_codes.html", codes=recovery_codes, notice=notice)

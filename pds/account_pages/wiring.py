@@ -13,7 +13,7 @@ from pds.sessions.wiring import app_passwords, sessions
 def install(app: App) -> None:
     browsers = browser_sessions(app)
     routes = AccountRoutes(pages(app), browsers, form_limits(app), app.database, app.clock)
-    details.register_overview(routes, browsers)
+    details.register_overview(routes)
     details.register_handle(routes, identity_changes(app), app.settings.handle_domains)
     details.register_email(routes, email_changes(app))
     details.register_password(routes, logins(app), password_changes(app))
@@ -21,7 +21,6 @@ def install(app: App) -> None:
     security.register_email_codes(routes, email_changes(app))
     access.register(
         routes,
-        browsers=browsers,
         sessions=sessions(app),
         app_passwords=app_passwords(app),
         grants=grants(app),

@@ -87,6 +87,11 @@ class BrowserSessions:
         await self.end(session.did, session.session_id, session.actor)
         self._hold(response, list(await self._held()))
 
+    async def end_others(self, kept: SignedIn) -> None:
+        for session in await self.of(kept.did):
+            if session.session_id != kept.session_id:
+                await self.end(kept.did, session.session_id, kept.actor)
+
     async def end(self, did: str, session_id: str, actor: Actor, *, replaced: bool = False) -> None:
         async def decide() -> list[Event]:
             return [

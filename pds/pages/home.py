@@ -42,4 +42,11 @@ def blueprint(
     async def change_password() -> Response:
         return redirect("/account/password")
 
+    @routes.get("/account/", defaults={"rest": ""})
+    @routes.get("/account/<path:rest>")
+    async def no_such_page(rest: str) -> Response:
+        if not rest:
+            return redirect("/account")
+        return pages.render("error.html", 404, error="There is no such page.")
+
     return routes

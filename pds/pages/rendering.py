@@ -9,29 +9,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from quart import Blueprint, Response, request
 from werkzeug.exceptions import HTTPException
 
-from pds.errors import (
-    Forbidden,
-    Overloaded,
-    RateLimited,
-    Refusal,
-    TooLarge,
-    UpstreamFailure,
-)
+from pds.errors import InvalidRequest, Refusal, TooLarge
 from pds.pages import assets, csrf, links, wording
 from pds.pages.headers import page_headers
 from pds.pages.site import Site
-from pds.protocol.errors import ProtocolError
+from pds.xrpc.failures import describe_failure
 
 MAX_FORM_BYTES = 64 * 1024
 _NOTICE_COOKIE = "notice"
-
-_STATUSES = (
-    (Forbidden, 403),
-    (TooLarge, 413),
-    (RateLimited, 429),
-    (UpstreamFailure, 502),
-    (Overloaded, 503),
-)
 
 
 class Pages:
@@ -96,10 +81,12 @@ class Pages:
         self.site.set_cookie(response, _NOTICE_COOKIE, quote(notice), max_age=60)
         return response
 
-    def refused(self, template: str, refusal: Refusal, /, **context: Any) -> Response:
-        """A page with the reason why its form was not accepted."""
-        status = next((code for kind, code in _STATUSES if isinstance(refusal, kind)), 400)
-        return self.render(template, status, error=wording.explain(refusal), **context)
+    def refused(self, template: str, error: Exception, /, **context: Any) -> Response:
+        """A page with the reason why a request was not carried out."""
+        status, _, message = describe_failure(error)
+        # A 401 would promise an HTTP authentication scheme.
+        status = 400 if status == 401 else status
+        return self.render(template, status, error=wording.explain(message), **context)
 
     async def form(self, template: str, refusal: Refusal | None, /, **context: Any) -> Response:
         """A page with a form: blank, or with what was typed and why it was refused."""
@@ -109,7 +96,7 @@ class Pages:
         return self.refused(template, refusal, **context)
 
     def blueprint(self, name: str, import_name: str) -> Blueprint:
-        """Its POSTs pass the CSRF check first, and what it refuses becomes an error page."""
+        """Its POSTs pass the CSRF check first, and any failure becomes an error page."""
         blueprint = Blueprint(name, import_name)
 
         @blueprint.before_request
@@ -119,17 +106,11 @@ class Pages:
             await _read_form_body()
             await csrf.check(self.site)
 
-        @blueprint.errorhandler(Refusal)
-        async def show_refusal(refusal: Refusal) -> Response:
-            return self.refused("error.html", refusal)
-
-        @blueprint.errorhandler(ProtocolError)
-        async def show_bad_input(error: ProtocolError) -> Response:
-            return self.render("error.html", 400, error=wording.sentence(str(error)))
-
-        @blueprint.errorhandler(HTTPException)
-        async def show_http_error(error: HTTPException) -> Response:
-            return self.render("error.html", error.code or 500, error=error.description)
+        @blueprint.errorhandler(Exception)
+        async def show_failure(error: Exception) -> Response:
+            if isinstance(error, HTTPException):
+                return self.render("error.html", error.code or 500, error=error.description)
+            return self.refused("error.html", error)
 
         return blueprint
 
@@ -149,12 +130,12 @@ async def return_address() -> str:
 
 async def _read_form_body() -> None:
     if request.mimetype != "application/x-www-form-urlencoded":
-        raise Refusal("InvalidRequest", "This address takes only forms from its own pages.")
+        raise InvalidRequest("This address takes only forms from its own pages.")
     if (request.content_length or len(await request.get_data())) > MAX_FORM_BYTES:
         raise TooLarge("This form is too large.")
     try:
         form = await request.form
     except ValueError:
-        raise Refusal("InvalidRequest", "This form could not be read.") from None
+        raise InvalidRequest("This form could not be read.") from None
     if any("\0" in value for value in form.values()):
-        raise Refusal("InvalidRequest", "This form holds a character that is not allowed.")
+        raise InvalidRequest("This form holds a character that is not allowed.")

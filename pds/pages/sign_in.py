@@ -32,6 +32,7 @@ class SignInPages:
     logins: Logins
     factors: SecondFactors
     database: Reader
+    domain: str
 
     def blueprint(self) -> Blueprint:
         routes = self.pages.blueprint("sign_in", __name__)
@@ -70,7 +71,9 @@ class SignInPages:
 
     async def _take_password(self) -> Response:
         form = await request.form
-        identifier = form.get("identifier", "")
+        identifier = form.get("identifier", "").strip()
+        if identifier.lstrip("@").replace("-", "").isalnum():
+            identifier += self.domain  # The sign-up form, and so a password manager, has no ending.
         try:
             await self.limits.charge(_LOGIN, login=identifier)
             account = await self.logins.check_main_password(identifier, form.get("password", ""))

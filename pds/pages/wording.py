@@ -4,10 +4,13 @@ import unicodedata
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
-from pds.errors import Refusal
-
 # Messages that API clients match on, and that would puzzle a person.
 _PLAINER = {
+    "External handle did not resolve to DID": (
+        "That domain does not point to your account yet. A new DNS record can take a while to show"
+    ),
+    "Internal Server Error": "Something went wrong on the server. Try again in a moment",
+    "Reserved handle": "That handle is reserved",
     "Invalid identifier or password": "That handle, email or password is not right",
     "Invalid did or password": "That password is not right",
     "Rate Limit Exceeded": "Too many attempts. Wait a while, then try again",
@@ -39,7 +42,7 @@ _DIRECTION_CONTROLS = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI"
 
 def day(moment: datetime) -> str:
     moment = moment.astimezone(UTC)
-    return f"{moment.day} {moment:%B %Y}"
+    return f"{moment.day} {moment:%b %Y}"
 
 
 def minute(moment: datetime) -> str:
@@ -50,16 +53,13 @@ def minute(moment: datetime) -> str:
 def app_address(client_id: str) -> str:
     """The one thing about an app that it cannot make up."""
     host = urlsplit(client_id).hostname or client_id
-    return "an app on your own device" if host == "localhost" else untrusted(host, 253)
+    return untrusted(host, 253)
 
 
-def explain(refusal: Refusal) -> str:
-    return sentence(_PLAINER.get(refusal.message, refusal.message))
-
-
-def sentence(message: str) -> str:
+def explain(message: str) -> str:
     """An API error message, as a sentence."""
-    return message[:1].upper() + message[1:] + ("" if message.endswith((".", "?", "!")) else ".")
+    text = _PLAINER.get(message, message)
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
 
 
 def untrusted(text: str, limit: int = 80) -> str:

@@ -121,6 +121,24 @@ def test_the_downloads_hold_everything_even_while_deactivated(server, user, visi
     assert len(archive.namelist()) == 3
 
 
+def test_the_archive_names_a_blob_that_it_cannot_include(server, user, visitor):
+    upload = user.request(
+        "POST", "com.atproto.repo.uploadBlob", content=b"bad", headers={"content-type": "a/b"}
+    )
+    blob = upload.json()["blob"]
+    user.create({"file": blob})
+    cid = blob["ref"]["$link"]
+    server.admin.call(
+        "com.atproto.admin.updateSubjectStatus",
+        subject={"$type": "com.atproto.admin.defs#repoBlobRef", "did": user.did, "cid": cid},
+        takedown={"applied": True},
+    )
+    download = visitor.open("/account/data").press("Full archive (.zip)").response
+    archive = zipfile.ZipFile(io.BytesIO(download.content))
+    assert archive.namelist() == ["preferences.json", "repo.car", "missing-blobs.txt"]
+    assert archive.read("missing-blobs.txt").decode().split() == [cid]
+
+
 def test_an_account_is_deactivated_and_comes_back(server, user, visitor):
     visitor.open("/account/data").press("Deactivate")
     assert refusal(server.get("com.atproto.sync.getRepo", did=user.did)) == (400, "RepoDeactivated")

@@ -101,7 +101,7 @@ def test_a_passkey_signs_in_alone_or_after_the_password(server, user, page, auth
     press(page, "Use a passkey")
     page.goto(f"{server.url}/account/security")
     check_layout(page, "security-on")
-    assert "last used" in page.inner_text("main")
+    assert "Last used" in page.inner_text("main")
 
 
 def test_the_other_pages_fit_a_phone(server, page):

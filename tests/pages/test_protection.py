@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from eventstore.errors import DatabaseUnavailable
 from tests.support.mailbox import emailed_code
 from tests.support.server import PASSWORD
 from tests.support.visitor import Visitor
@@ -111,6 +112,19 @@ def test_a_body_that_is_no_form_gets_an_error_page(server, body, content_type, s
     headers = {"content-type": content_type}
     response = server.http.post("/account/sign-in", content=body, headers=headers)
     assert (response.status_code, "That did not work" in response.text) == (status, True)
+
+
+def test_an_outage_and_a_wrong_address_get_error_pages(server, visitor, monkeypatch):
+    assert visitor.open("/account/").path == "/account"
+    page = visitor.open("/account/nowhere")
+    assert (page.status, "There is no such page." in page.text) == (404, True)
+
+    async def unavailable(*_):
+        raise DatabaseUnavailable("gone")
+
+    monkeypatch.setattr("pds.pages.browser_sessions.sessions_with_tokens", unavailable)
+    page = visitor.open("/account")
+    assert (page.status, "The database is unavailable" in page.text) == (503, True)
 
 
 def test_the_well_known_addresses_answer(server):

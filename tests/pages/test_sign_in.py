@@ -23,6 +23,12 @@ def test_an_account_is_found_however_it_is_named(server, user, typed):
     assert user.did in page.text
 
 
+def test_a_handle_needs_no_ending(server, user):
+    name = user.handle.removesuffix(".test")
+    page = Visitor(server).open("/account").press("Sign in", identifier=name, password=PASSWORD)
+    assert user.did in page.text
+
+
 def test_wrong_credentials_all_get_one_answer(server, user):
     app_password = user.call("com.atproto.server.createAppPassword", name="tool")["password"]
     visitor = Visitor(server)

@@ -49,6 +49,16 @@ def test_no_route_takes_the_password_alone(server, user, visitor, add):
     assert server.sql("SELECT FROM recovery_codes WHERE did = $1", user.did) == []
 
 
+def test_the_first_factor_signs_out_browsers_that_showed_only_the_password(server, user, visitor):
+    other = Visitor(server)
+    other.sign_in(user)
+    add_passkey(server, visitor)
+    assert (other.open("/account").path, visitor.open("/account").path) == (
+        "/account/sign-in",
+        "/account",
+    )
+
+
 def test_an_app_password_needs_no_code(server, user, visitor):
     add_authenticator(server, visitor)
     password = user.call("com.atproto.server.createAppPassword", name="tool")["password"]

@@ -12,6 +12,8 @@ const toText = (buffer) =>
 
 function readOptions(form) {
   const options = JSON.parse(form.dataset.options);
+  // On a handle's subdomain the browser would make a passkey that the server then refuses.
+  if ((options.rpId ?? options.rp.id) !== location.hostname) throw new DOMException("", "SecurityError");
   options.challenge = toBytes(options.challenge);
   if (options.user) options.user.id = toBytes(options.user.id);
   for (const known of options.excludeCredentials ?? options.allowCredentials ?? []) {
