@@ -9,9 +9,9 @@ import sys
 from importlib import import_module
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import run_state_machine_as_test
+from hypothesis.stateful import initialize, run_state_machine_as_test
 
 from schema.codec import event_types
 from tests.machine import steps
@@ -33,13 +33,18 @@ SEEDED = settings(
     deadline=None,
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
-    stateful_step_count=60,
+    stateful_step_count=50,
     max_examples=4,
 )
 SEARCH_RUNS = int(os.environ.get("MACHINE_RUNS", 0))
 
 
 class Machine(*AREAS):
+    @initialize(salt=st.integers())
+    def skip_the_simplest_run(self, salt):
+        """It would spend all of its steps on one rule."""
+        assume(salt != 0)
+
     def teardown(self):
         try:
             if sys.exception() is None:

@@ -12,8 +12,6 @@ from hypothesis.stateful import RuleBasedStateMachine, rule
 from tests.support.client import User
 from tests.support.mirror import Mirror
 
-MOST_ACCOUNTS = 3
-
 
 @dataclass(eq=False)
 class Account:
@@ -97,12 +95,13 @@ class World(RuleBasedStateMachine):
         return f"{prefix}{next(self._numbers)}"
 
     def pick(self, wanted=lambda account: account.status is None):
-        """An account that `wanted` accepts, newest first, or else a new one.
+        """An account that `wanted` accepts, or else a new one.
 
         By default it is active. Unless it is taken down, its `user` is signed in.
         """
-        usable = [a for a in reversed(self.accounts) if a.password and not a.deleted and wanted(a)]
-        account = self.choose(*usable[:MOST_ACCOUNTS]) if usable else self.sign_up()
+        usable = [a for a in self.accounts if a.password and not a.deleted and wanted(a)]
+        # The newest is the simplest choice. The two oldest are there to gather a long history.
+        account = self.choose(usable[-1], *usable[:2]) if usable else self.sign_up()
         if account.signed_out and not account.taken_down:
             self.sign_in(account)
         self._picked.append(account)
