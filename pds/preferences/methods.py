@@ -8,6 +8,7 @@ from eventstore.database import Reader
 from pds.auth.caller import SESSION, TAKENDOWN, Caller, Credential
 from pds.errors import InvalidRequest
 from pds.journal import AccountNotFound, Journal
+from pds.preferences.defaults import fill_defaults
 from pds.preferences.rules import Preference, replaced, visible
 from pds.protocol.lexicon import Catalog
 from pds.protocol.syntax import Did
@@ -33,6 +34,7 @@ class PutPreferences(Input):
     preferences: list[dict[str, Any]]
 
 
+_DEFINITION = "app.bsky.actor.defs#preferences"
 _PUT = InputParser(PutPreferences)
 _READERS = SESSION | TAKENDOWN | {Credential.MODERATOR}
 
@@ -82,7 +84,8 @@ def register(
         sent, body = await read_input(request, _PUT, MAX_PREFERENCES_BYTES)
         if call := await elsewhere(caller, request):
             return upstream.forward(call, request, body)
-        catalog.validate_value("app.bsky.actor.defs#preferences", sent.preferences)
+        catalog.validate_value(_DEFINITION, sent.preferences)
+        fill_defaults(catalog, _DEFINITION, sent.preferences)
 
         async def decide(account: Account) -> list[PreferencesSet]:
             stored = await preferences_of(database, account.did)

@@ -28,6 +28,8 @@ def upward(headers: Mapping[str, str], *, with_body: bool = False) -> dict[str, 
 
 def downward(headers: Mapping[str, str], *, same_body: bool = True) -> dict[str, str]:
     names = _DOWNWARD if same_body else _ALWAYS_DOWNWARD
+    if "transfer-encoding" in headers:
+        names -= {"content-length"}  # It did not frame the body, so it may be false.
     return {name: value for name, value in headers.items() if name in names} | INERT
 
 

@@ -47,7 +47,7 @@ class Reply:
 
     def passed_on(self) -> Response:
         """Unchanged, except that an error is always XRPC's, and the service's 500 is our 502."""
-        status = 502 if self.status == 500 else self.status
+        status = 502 if self.status == 500 or self.status > 599 else self.status
         if status < 400 or self._is_json_we_cannot_decompress():
             return Response(self.body, None, status, headers.downward(self.headers))
         fallback = {

@@ -1,6 +1,6 @@
 """The same calls, made to the reference PDS and to ours, get the same answers.
 
-Calls on which we differ are left out; docs/repositories.md lists them.
+Calls on which we differ are left out; docs/compatibility.md lists them.
 """
 
 import json

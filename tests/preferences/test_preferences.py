@@ -27,6 +27,18 @@ def test_a_put_replaces_them_in_order_and_needs_no_app_view(server, user):
     assert stored(user) == []
 
 
+def test_the_lexicons_defaults_are_filled_in(user):
+    feed = {"$type": "app.bsky.actor.defs#feedViewPref", "feed": "home"}
+    word = {"value": "spoiler", "targets": ["tag"]}
+    chosen = word | {"actorTarget": "exclude-following"}
+    muted = {"$type": "app.bsky.actor.defs#mutedWordsPref", "items": [word, chosen]}
+    user.call(PUT, preferences=[feed, muted])
+    assert stored(user) == [
+        feed | {"hideRepliesByUnfollowed": True},
+        muted | {"items": [word | {"actorTarget": "all"}, chosen]},
+    ]
+
+
 def test_a_put_that_changes_nothing_appends_nothing(server, user):
     user.call(PUT, preferences=[ADULT, DETAILS])
     before = server.events(user.did)

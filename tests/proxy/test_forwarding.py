@@ -90,6 +90,16 @@ def test_a_large_reply_reaches_the_client_before_it_has_ended(app_view, member):
         assert first + b"".join(chunks) == MEGABYTE + b"the client had the start"
 
 
+def test_a_false_length_on_a_chunked_reply_is_not_passed_on(app_view, member):
+    app_view.answer(METHOD, body=iter([b"longer"]), headers={"content-length": "2"})
+    assert member.get(METHOD).content == b"longer"
+
+
+def test_an_empty_reply_keeps_its_status(app_view, member):
+    app_view.answer(METHOD, status=204)
+    assert member.post(METHOD).status_code == 204
+
+
 def test_head_gets_the_headers_alone(app_view, member):
     app_view.answer(METHOD, body=b"12345")
     response = member.request("HEAD", METHOD)
@@ -103,6 +113,7 @@ def test_head_gets_the_headers_alone(app_view, member):
         (Response(400, {"error": "BlockedActor", "message": "No"}), 400, "BlockedActor"),
         (Response(500, {"error": "InternalServerError"}), 502, "InternalServerError"),
         (Response(500), 502, "UpstreamFailure"),
+        (Response(999), 502, "UpstreamFailure"),
         (Response(404, {"error": ["odd"]}), 404, "XRPCNotSupported"),
         (Response(400, body=b"[" * 100_000), 400, "InvalidRequest"),
         (
