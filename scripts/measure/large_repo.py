@@ -1,5 +1,6 @@
 """How importing and exporting grow with a repository. See docs/migration.md."""
 
+import random
 import statistics
 import tempfile
 import threading
@@ -18,12 +19,14 @@ from pds.protocol.tid import next_tid
 from scripts.measure import usage
 from scripts.measure.report import figure, megabytes, print_machine, print_table, progress
 from tests.migration.traveller import Traveller, send_car, status_of
+from tests.support.blobs import download, upload
 from tests.support.client import Client, User, succeeded
 from tests.support.processes import ServeProcess
 
 # One worker, so that the bystander's requests share a process with the import.
 SETTINGS = {"PDS_RATE_LIMITS_ENABLED": "false", "PDS_WORKERS": "1"}
 PATIENCE_SECONDS = 900
+BLOB_BYTES = 100_000_000
 NOTE = {"collection": "com.example.note", "rkey": "note"}
 
 
@@ -106,12 +109,17 @@ def watched(server, bystander):
         row.append(" / ".join(figure(of(latencies) * 1000) for of in (statistics.median, max)))
 
 
-def measure(folder, count):
+def sign_up_bystander(client):
+    fields = {"handle": "bystander.test", "email": "by@example.com", "password": "a password"}
+    bystander = client.call("com.atproto.server.createAccount", **fields)
+    User(client, bystander).create(**NOTE)
+    return bystander
+
+
+def measure_repo(folder, count):
     with ServeProcess(folder, SETTINGS) as server:
         client = patient_client(server)
-        fields = {"handle": "bystander.test", "email": "by@example.com", "password": "a password"}
-        bystander = client.call("com.atproto.server.createAccount", **fields)
-        User(client, bystander).create(**NOTE)
+        bystander = sign_up_bystander(client)
         traveller = Traveller(client)
         user = traveller.arrive()
         progress(f"building {count:,} records")
@@ -129,25 +137,41 @@ def measure(folder, count):
         with watched(server, bystander) as exporting:
             exported = client.get("com.atproto.sync.getRepo", did=user.did).content
     assert dict(CarReader().feed(exported)[1:]) == dict(CarReader().feed(car)[1:])
-    size = [f"{count:,}", megabytes(len(car))]
-    return [["Import", *size, *importing], ["Export", *size, *exporting]]
+    size = megabytes(len(car))
+    return [[f"Import {count:,} records", size, *importing], ["Export them", size, *exporting]]
+
+
+def measure_blob(folder):
+    data = random.randbytes(BLOB_BYTES)
+    with ServeProcess(folder, SETTINGS) as server:
+        client = patient_client(server)
+        bystander = sign_up_bystander(client)
+        user = User(client, bystander)
+        with watched(server, bystander) as uploading:
+            blob = upload(user, data)
+        user.create({"file": blob})
+        with watched(server, bystander) as downloading:
+            downloaded = download(client, user.did, blob).content
+    assert downloaded == data
+    size = megabytes(BLOB_BYTES)
+    return [["Upload a blob", size, *uploading], ["Download it", size, *downloading]]
 
 
 @click.command()
 @click.argument("counts", nargs=-1, type=click.IntRange(1), metavar="[RECORDS]...")
 def main(counts):
-    """Import and export repositories of these sizes [default: 20000 200000].
+    """Import and export repositories of these sizes [default: 20000 200000], then a blob.
 
     Meanwhile another account keeps reading and writing, and its waits are reported.
     """
     print_machine()
-    rows = []
-    for count in counts or (20_000, 200_000):
-        with tempfile.TemporaryDirectory(prefix="pds-large-repo-") as scratch:
-            rows += measure(Path(scratch), count)
-    headings = ["", "Records", "CAR", "Time", "Memory gained"]
-    headings += [f"Others' {kind}, median / worst (ms)" for kind in ("reads", "writes")]
-    print_table(headings, sorted(rows, key=lambda row: row[0], reverse=True))
+    with tempfile.TemporaryDirectory(prefix="pds-large-repo-") as scratch:
+        rows = []
+        for index, count in enumerate(counts or (20_000, 200_000)):
+            rows += measure_repo(Path(scratch, str(index)), count)
+        rows += measure_blob(Path(scratch, "blob"))
+    waits = [f"Others' {kind}, median / worst (ms)" for kind in ("reads", "writes")]
+    print_table(["Work", "Size", "Time", "Memory gained", *waits], rows)
 
 
 if __name__ == "__main__":

@@ -59,8 +59,10 @@ def test_one_run_moves_everything_even_what_is_posted_meanwhile(
     assert server.http.get(f"/{user.did}/data").json()["rotationKeys"] == [own_key, *servers_keys]
 
     moved.create({"text": "must survive another run"})
-    assert migrate(new, user.did).exit_code == 0
-    assert status_of(moved)["indexedRecords"] == 34
+    for _ in ("active", "deactivated"):
+        assert migrate(new, user.did).exit_code == 0
+        assert status_of(moved)["indexedRecords"] == 34
+        moved.call("com.atproto.server.deactivateAccount")
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,7 @@ def test_a_blob_that_is_refused_stops_the_move_and_a_lost_one_does_not(
     at_a_terminal(user)
     stopped = migrate(new, user.did)
     assert "1 of the blobs" in stopped.stderr
-    assert "PayloadTooLarge" in stopped.stderr
+    assert f"takes {BLOB_LIMIT}" in stopped.stderr
     assert status_of(user)["validDid"]
 
     finished = migrate(new, user.did, "--allow-missing-blobs")

@@ -13,9 +13,12 @@ import msgspec
 from pds.errors import OperatorError
 from pds.migration.client.remote import Remote, RemoteError, Session, decode_reply
 from pds.migration.client.transfer import (
+    Description,
     Display,
+    Status,
     Transfer,
     account_status,
+    describe,
     missing_blobs,
     preferences,
 )
@@ -58,11 +61,6 @@ class Count:
         return None not in (self.old, self.new) and self.old != self.new
 
 
-class _Description(msgspec.Struct, rename="camel"):
-    did: str
-    available_user_domains: list[str] = []
-
-
 class _Token(msgspec.Struct):
     token: str
 
@@ -87,20 +85,20 @@ class Move:
         await self._sign_in_to_new(session)
         transfer = Transfer(session.did, self._old, self._new, folder, self._user)
         status = await account_status(self._new)
-        if not status.activated:
-            await self._copy(transfer)
-            if not status.valid_did:
-                await self._move_identity(session.did)
-                await self._copy(transfer)  # Whatever was posted while the mail was on its way.
-            await self._new.call("com.atproto.server.activateAccount")
-        elif status.valid_did:
-            # The new server may have been written to since, so only add what it lacks.
-            await transfer.copy_blobs()
-        else:
+        if status.activated and not status.valid_did:
             raise OperatorError(
                 f"{session.did} is active on {self._new.url}, but its DID points elsewhere. "
                 "Deactivate it there, then run this again"
             )
+        if _has_taken_over(status, await transfer.old_status()):
+            await transfer.copy_blobs()
+        else:
+            await self._copy(transfer)
+        if not status.valid_did:
+            await self._move_identity(session.did)
+            await self._copy(transfer)  # Whatever was posted while the mail was on its way.
+        if not status.activated:
+            await self._new.call("com.atproto.server.activateAccount")
         counts = await self._count(transfer)
         await self._old.call("com.atproto.server.deactivateAccount", {})
         for cid in sorted(transfer.lost):
@@ -137,7 +135,7 @@ class Move:
         except RemoteError as error:
             if error.status != 401 or error.name in ("AuthFactorTokenRequired", "AccountTakedown"):
                 raise
-        server = await self._new.query("com.atproto.server.describeServer", _Description)
+        server = await describe(self._new)
         proof = await self._old.query(
             "com.atproto.server.getServiceAuth", _Token, aud=server.did, lxm=_CREATE_ACCOUNT
         )
@@ -158,10 +156,10 @@ class Move:
             raise OperatorError(f"{error}. {hint}") from None
         self._user.say(f"Created {created.handle} on {self._new.url}, not yet active.")
 
-    async def _choose_handle(self, handle: str, new: _Description) -> str:
+    async def _choose_handle(self, handle: str, new: Description) -> str:
         """A domain of one's own moves along; a name that the old server lent does not."""
-        old = await self._old.query("com.atproto.server.describeServer", _Description)
-        if handle.endswith(tuple(old.available_user_domains)) and new.available_user_domains:
+        old = await describe(self._old)
+        if handle.endswith(old.available_user_domains) and new.available_user_domains:
             return handle.partition(".")[0] + new.available_user_domains[0]
         return handle
 
@@ -235,6 +233,12 @@ class Move:
             Count("Blobs", old_blobs, new_blobs),
             Count("Preferences", _length(old_preferences), _length(new_preferences)),
         ]
+
+
+def _has_taken_over(new: Status, old: Status | None) -> bool:
+    """The new server may then hold writes of its own, which a copy of the old one would undo."""
+    is_ahead = new.indexed_records > 0 and (old is None or new.repo_rev > old.repo_rev)
+    return new.valid_did and (new.activated or is_ahead)
 
 
 def _length(items: Sequence[object] | None) -> int | None:

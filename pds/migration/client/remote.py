@@ -62,6 +62,7 @@ class Session(msgspec.Struct, rename="camel"):
 @dataclass(frozen=True, slots=True)
 class Download:
     path: Path
+    size: int
     content_type: str
 
 
@@ -118,13 +119,14 @@ class Remote:
                     async for chunk in reply.chunks():
                         done += await file.write(chunk)
                         on_progress(done, total)
-            return Download(path, reply.headers.get("content-type", "application/octet-stream"))
+            return Download(
+                path, done, reply.headers.get("content-type", "application/octet-stream")
+            )
 
         return await self._retrying(attempt)
 
     async def upload(self, method: str, file: Download, on_progress: OnProgress) -> Reply:
-        total = (await trio.Path(file.path).stat()).st_size
-        headers = {"content-type": file.content_type, "content-length": str(total)}
+        headers = {"content-type": file.content_type, "content-length": str(file.size)}
 
         async def attempt(token: str | None) -> Reply:
             async with await trio.open_file(file.path, "rb") as source:
@@ -133,7 +135,7 @@ class Remote:
                     done = 0
                     while chunk := await source.read(_CHUNK_BYTES):
                         yield chunk
-                        on_progress(done := done + len(chunk), total)
+                        on_progress(done := done + len(chunk), file.size)
 
                 return await self._send(
                     "POST", method, token, headers, content=chunks(), timeout=_TRANSFER_SECONDS

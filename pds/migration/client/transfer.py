@@ -6,11 +6,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import msgspec
-import trio
 
-from pds.errors import OperatorError
+from eventstore.tasks import open_plain_nursery
 from pds.migration.client.remote import OnProgress, Remote, RemoteError, decode_reply
-from pds.net.errors import FetchError
 
 _BLOBS_AT_ONCE = 4
 
@@ -20,10 +18,17 @@ class Display(Protocol):
     def bar(self, title: str, *, in_bytes: bool) -> OnProgress: ...
 
 
+class Description(msgspec.Struct, rename="camel"):
+    did: str
+    available_user_domains: tuple[str, ...] = ()
+    blob_upload_limit: int | None = None
+
+
 class Status(msgspec.Struct, rename="camel"):
     activated: bool
     valid_did: bool
     repo_commit: str
+    repo_rev: str
     indexed_records: int
     expected_blobs: int
 
@@ -47,6 +52,10 @@ class _BlobRef(msgspec.Struct):
 
 class _Uploaded(msgspec.Struct):
     blob: _BlobRef
+
+
+async def describe(server: Remote) -> Description:
+    return await server.query("com.atproto.server.describeServer", Description)
 
 
 async def account_status(server: Remote) -> Status:
@@ -120,25 +129,19 @@ class Transfer:
             return
         on_progress = self.display.bar("Copying blobs", in_bytes=False)
         done = 0
-        failures: list[Exception] = []
+        server = await describe(self.new)
 
         async def work(queue: Iterator[str], path: Path) -> None:
             nonlocal done
-            try:
-                for cid in queue:
-                    await self._copy_blob(cid, path)
-                    on_progress(done := done + 1, len(wanted))
-            except (OperatorError, FetchError, OSError) as error:
-                failures.append(error)
-                nursery.cancel_scope.cancel()
+            for cid in queue:
+                await self._copy_blob(cid, path, server.blob_upload_limit)
+                on_progress(done := done + 1, len(wanted))
 
         on_progress(0, len(wanted))
         queue = iter(wanted)
-        async with trio.open_nursery() as nursery:
+        async with open_plain_nursery() as nursery:
             for worker in range(_BLOBS_AT_ONCE):
                 nursery.start_soon(work, queue, self.folder / f"blob-{worker}")
-        if failures:
-            raise failures[0]
 
     async def copy_preferences(self) -> None:
         found = await preferences(self.old)
@@ -149,7 +152,7 @@ class Transfer:
             return
         await self.new.call("app.bsky.actor.putPreferences", {"preferences": found})
 
-    async def _copy_blob(self, cid: str, path: Path) -> None:
+    async def _copy_blob(self, cid: str, path: Path, limit: int | None) -> None:
         try:
             params = {"did": self.did, "cid": cid}
             file = await self.old.download("com.atproto.sync.getBlob", params, path, _unwatched)
@@ -160,6 +163,10 @@ class Transfer:
                 self.refused[cid] = str(error)
             else:
                 raise
+            return
+        if limit is not None and file.size > limit:
+            # A server may hang up on such an upload, which would look like an outage.
+            self.refused[cid] = f"it has {file.size} bytes, and {self.new.url} takes {limit}"
             return
         try:
             reply = await self.new.upload("com.atproto.repo.uploadBlob", file, _unwatched)
