@@ -78,11 +78,26 @@ class Importer:
         ):
             car = await trio.to_thread.run_sync(_read, file.path, account.did)
             await self._signers.check(account, car)
-            await self._journal.execute_on_account(account.did, partial(self._decide, car, actor))
+            await self._apply(account.did, car, actor)
 
-    async def _decide(self, car: Car, actor: Actor | None, account: Account) -> list[AccountEvent]:
-        if account.takedown_ref is not None:
-            raise Unauthenticated("AccountTakedown", "Account has been taken down")
+    async def _apply(self, did: str, car: Car, actor: Actor | None) -> None:
+        events: list[AccountEvent] = []
+        decided_on = None
+
+        async def decide(account: Account) -> list[AccountEvent]:
+            nonlocal events, decided_on
+            if account.takedown_ref is not None:
+                raise Unauthenticated("AccountTakedown", "Account has been taken down")
+            # Uploads and logins also move the stream on, and must not restart seconds of work.
+            basis = (account.head, account.status, account.announced, account.signing_did_key)
+            if basis != decided_on:
+                events = await self._events(account, car, actor)
+                decided_on = basis
+            return events
+
+        await self._journal.execute_on_account(did, decide)
+
+    async def _events(self, account: Account, car: Car, actor: Actor | None) -> list[AccountEvent]:
         now = self._journal.clock.now()
         keeps_commit = _may_keep_commit(account, car, now)
         if car.commit.data == account.head.root and (

@@ -2,6 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from pds.migration.verification import verify_contents
 from pds.protocol import cbor
 from pds.protocol.car import read_car, write_car
 from pds.protocol.cid import cid_for_cbor, cid_for_raw, format_cid
@@ -12,7 +13,7 @@ from pds.protocol.tid import next_tid, tid_time
 from tests.migration.repos import notes, repo_blocks, repo_car
 from tests.migration.traveller import Traveller, send_car, status_of
 from tests.support.blobs import PNG, download, upload
-from tests.support.client import refusal, succeeded
+from tests.support.client import User, refusal, succeeded
 from tests.support.firehose import backfill
 from tests.support.mirror import export
 
@@ -192,6 +193,25 @@ def test_an_owner_restores_their_own_export_and_the_rev_still_rises(server, user
     assert (last["$type"], last.get("rev")) == (
         ("#account", None) if deactivated else ("#sync", restored.rev)
     )
+
+
+def test_another_nodes_writes_during_an_import_leave_it_whole(server, start_server, monkeypatch):
+    user = server.sign_up()
+    user.create(rkey="kept")
+    backup, kept = get_repo(user), export(server, user.did).records
+    user.create(rkey="dropped")
+    node = start_server(database_url=server.database_url, folder=server.folder)
+    elsewhere = User(node, user.session)
+    interruptions = [lambda: upload(elsewhere, b"no new head"), elsewhere.create]
+
+    def interrupted(*args):
+        interruptions.pop()()
+        return verify_contents(*args)
+
+    monkeypatch.setattr("pds.migration.importer.verify_contents", interrupted)
+    succeeded(send_car(user, backup))
+    assert interruptions == []  # Verified again after the commit, but not after the upload.
+    assert export(server, user.did).records == kept
 
 
 def test_imports_can_be_turned_off(start_server):
