@@ -6,7 +6,7 @@ from importlib import import_module
 import pytest
 
 from tests.access import rows
-from tests.access.table import ANYONE, PASSWORDS, STATUSES
+from tests.access.table import ANYONE, PASSWORDS, STATUSES, WORTHLESS
 from tests.support.mock_http import MockServer
 
 AREAS = {
@@ -20,7 +20,10 @@ TURNED_AWAY = (
     "401 AuthMissing",
     "401 AuthenticationRequired",
     "401 AccountTakedown",
+    "401 AccountNotFound",
     "401 BadJwt",
+    "401 UntrustedIss",
+    "401 invalid_token",
     "403 Forbidden",
 )
 
@@ -63,7 +66,7 @@ def refusal_for(row, kind, status):
     """Clients act on the name of these refusals; for the rest, any will do."""
     if kind == "none":
         return ("401 AuthMissing",)
-    if kind == "expired":
+    if kind == "expired" and not row.outlives_account:
         return ("400 ExpiredToken",)
     if kind in PASSWORDS & row.admits:
         return ("401 AccountTakedown",) if status == "takendown" else ("400 InvalidToken",)
@@ -73,9 +76,10 @@ def refusal_for(row, kind, status):
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("area", AREAS)
 def test_each_method_admits_exactly_whom_the_table_says(cast, area):
+    kinds = ANYONE if cast.status == "active" else ANYONE - WORTHLESS  # These name no account.
     wrong = []
     for row in AREAS[area]:
-        for kind in sorted(ANYONE):
+        for kind in sorted(kinds):
             expected, answer = row.answer_to(kind, cast.status), ask(cast, row, kind)
             if expected is None:
                 refused = answer.startswith(refusal_for(row, kind, cast.status))

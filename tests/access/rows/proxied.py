@@ -1,4 +1,4 @@
-from tests.access.table import SESSIONS, TAKENDOWN, Row
+from tests.access.table import MODERATORS, SESSIONS, TAKENDOWN, Row
 from tests.support.app_view import APP_VIEW_DID
 
 PUSH = {"serviceDid": APP_VIEW_DID, "token": "t", "platform": "web", "appId": "com.example"}
@@ -12,7 +12,11 @@ def own(me):
 ROWS = [
     Row("com.example.proxied", SESSIONS),  # Stands for every method that is not ours.
     Row("com.atproto.moderation.createReport", SESSIONS | TAKENDOWN, lambda me: REPORT),
-    Row("app.bsky.actor.getPreferences", SESSIONS | TAKENDOWN),
+    Row(
+        "app.bsky.actor.getPreferences",
+        SESSIONS | TAKENDOWN | MODERATORS,
+        lambda me: {"did": me.bystander},
+    ),
     Row("app.bsky.actor.putPreferences", SESSIONS, lambda me: {"preferences": []}),
     Row("app.bsky.actor.getProfile", SESSIONS, own),
     Row("app.bsky.actor.getProfiles", SESSIONS, own),

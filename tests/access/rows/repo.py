@@ -32,7 +32,8 @@ ROWS = [
     repo("putRecord", SESSIONS | AGENT, in_repo(rkey="put", record={}), **PAUSED),
     repo("deleteRecord", SESSIONS | AGENT, in_repo(rkey="put"), **PAUSED),
     repo("applyWrites", SESSIONS | AGENT, in_repo(writes=[CREATE]), **PAUSED),
-    repo("uploadBlob", SESSIONS | AGENT | SERVICE, lambda me: b"more bytes"),
+    # The moderation service has an account here too, and uploads to that.
+    repo("uploadBlob", SESSIONS | AGENT | SERVICE | {"moderator"}, lambda me: b"more bytes"),
     repo("listMissingBlobs", SESSIONS | AGENT),
     repo("importRepo", FULL | OAUTH | AGENT, lambda me: b"no archive", "400 InvalidRequest"),
 ]
