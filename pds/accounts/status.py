@@ -4,7 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from pds.errors import Refusal
+from pds.errors import InvalidRequest, Refusal
 from pds.protocol.keys import PrivateKey
 from pds.repo.commits import signed_again, synced
 from projections.accounts import Account
@@ -24,6 +24,9 @@ from schema.events.sessions import AllSessionsEnded
 def decide_deactivate(
     account: Account, delete_after: datetime | None, at: datetime, actor: Actor | None
 ) -> list[AccountEvent]:
+    # A client's unset time (the year 1, or 1970) must not erase an account on the spot.
+    if delete_after is not None and delete_after.year < 2000:
+        raise InvalidRequest("deleteAfter must not be before the year 2000")
     if account.deactivated_at is not None and account.delete_after == delete_after:
         return []
     deactivated = AccountDeactivated(did=account.did, at=at, actor=actor, delete_after=delete_after)

@@ -126,7 +126,15 @@ def test_a_scheduled_deletion_can_be_cancelled(server, user, cancelling):
     assert status_of(server, user) in ("active", "deactivated")
 
 
-@pytest.mark.parametrize("moment", ["tomorrow", "2030-01-01", "", "9999-12-31T23:59:59-23:00"])
+@pytest.mark.parametrize(
+    "moment", ["tomorrow", "2030-01-01", "", "0001-01-01T00:00:00Z", "1970-01-01T00:00:00Z"]
+)
 def test_a_deadline_that_is_no_time_is_refused(server, user, moment):
     assert refusal(user.post(DEACTIVATE, deleteAfter=moment)) == (400, "InvalidRequest")
     assert status_of(server, user) == "active"
+
+
+def test_the_latest_possible_deadline_leaves_the_account_usable(server, user):
+    user.call(DEACTIVATE, deleteAfter="9999-12-31T23:59:59-23:00")
+    server.settle()
+    assert user.query(SERVER + "getSession")["status"] == "deactivated"

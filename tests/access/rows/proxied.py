@@ -1,4 +1,4 @@
-from tests.access.table import MODERATORS, SESSIONS, TAKENDOWN, Row
+from tests.access.table import SESSIONS, TAKENDOWN, Row
 from tests.support.app_view import APP_VIEW_DID
 
 PUSH = {"serviceDid": APP_VIEW_DID, "token": "t", "platform": "web", "appId": "com.example"}
@@ -14,7 +14,7 @@ ROWS = [
     Row("com.atproto.moderation.createReport", SESSIONS | TAKENDOWN, lambda me: REPORT),
     Row(
         "app.bsky.actor.getPreferences",
-        SESSIONS | TAKENDOWN | MODERATORS,
+        SESSIONS | TAKENDOWN | {"moderator"},
         lambda me: {"did": me.bystander},
     ),
     Row("app.bsky.actor.putPreferences", SESSIONS, lambda me: {"preferences": []}),
