@@ -1,8 +1,7 @@
 """Turns templates into responses, and makes blueprints whose forms are protected."""
 
 import secrets
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -52,14 +51,10 @@ class Pages:
         /,
         status: int = 200,
         *,
-        form_action: Iterable[str] | None = (),
-        images: Iterable[str] = (),
+        form_action: Literal["self"] | None = "self",
         **context: Any,
     ) -> Response:
-        """`form_action` and `images` name other origins that this one page may reach.
-
-        Browsers hold every redirect after a form to `form_action`; None lifts that limit.
-        """
+        """Browsers hold every redirect after a form to `form_action`; None lifts that limit."""
         known = self.site.cookie(csrf.COOKIE)
         secret = known or csrf.new_secret()
         nonce = secrets.token_urlsafe(16)
@@ -68,7 +63,8 @@ class Pages:
         html = self.templates.get_template(template).render(
             defaults | context, nonce=nonce, csrf_token=csrf.form_token(secret)
         )
-        response = Response(html, status, page_headers(nonce, form_action, images))
+        headers = page_headers(nonce, forms_stay_here=form_action is not None)
+        response = Response(html, status, headers)
         if not known:
             self.site.set_cookie(response, csrf.COOKIE, secret)
         if notice:

@@ -1,6 +1,5 @@
 import pytest
 
-from pds.pages.headers import page_headers
 from pds.pages.wording import device, untrusted
 
 
@@ -22,10 +21,3 @@ def test_untrusted_text_is_one_short_line_without_direction_controls():
 )
 def test_a_browser_is_named_in_a_few_words(user_agent, name):
     assert device(user_agent) == name
-
-
-def test_an_app_cannot_add_to_the_content_security_policy():
-    origins = ["https://a.example:8443", "com.example.app:", "https://b; x *"]
-    policy = page_headers("n", origins, ["*"])["Content-Security-Policy"].split("; ")
-    assert "form-action 'self' https://a.example:8443 com.example.app:" in policy
-    assert "img-src 'self' data:" in policy

@@ -79,9 +79,6 @@ class VirtualAuthenticator:
     def credentials(self):
         return self._devtools.send("WebAuthn.getCredentials", self._id)["credentials"]
 
-    def set_user_verified(self, verified):
-        self._devtools.send("WebAuthn.setUserVerified", self._id | {"isUserVerified": verified})
-
 
 @pytest.fixture
 def authenticator(page):
