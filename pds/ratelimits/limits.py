@@ -1,4 +1,4 @@
-"""Every limit, and what each XRPC call is charged against them. The figures are the reference's."""
+"""Every limit, and what each XRPC call is charged. Where the reference has one, it is the same."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,6 +49,7 @@ PER_ADDRESS = {
 }
 PER_ACCOUNT = {
     "com.atproto.repo.uploadBlob": _limits("uploads", (1000, DAY)),
+    "com.atproto.repo.importRepo": _limits("imports", (50, DAY)),
     "com.atproto.identity.updateHandle": _limits("handles", (10, 5 * MINUTE), (50, DAY)),
     "com.atproto.identity.requestPlcOperationSignature": _mail_limits("plc-mails"),
     "com.atproto.server.requestEmailConfirmation": _mail_limits("confirm-mails"),
