@@ -114,7 +114,11 @@ class Appender(Generic[Fact]):
     async def _commit(self, batch: list[_Append[Fact]]) -> None:
         entries = [entry for append in batch for entry in append.entries]
         insert = Statement(_INSERT, [list(column) for column in zip(*entries, strict=True)])
-        changes = self._project([fact for append in batch for fact in append.facts])
+        facts = [fact for append in batch for fact in append.facts]
+        if sum(len(entry.payload) for entry in entries) < 2 * _BATCH_BYTES:
+            changes = self._project(facts)
+        else:  # An import: reads must be answered meanwhile.
+            changes = await trio.to_thread.run_sync(self._project, facts)
         if self._connection is None or self._connection.was_hung_up_on():
             if self._connection is not None:
                 self._connection.close()

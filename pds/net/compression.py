@@ -1,4 +1,4 @@
-"""Undoes a Content-Encoding without ever holding more than the limit."""
+"""Content encodings: choosing one, and undoing one without holding more than a limit."""
 
 import zlib
 
@@ -23,3 +23,13 @@ def decompress(body: bytes, encoding: str | None, max_bytes: int) -> bytes:
     if not inflater.eof:
         raise FetchError("The compressed reply is cut short")
     return plain
+
+
+def readable_encoding(accept_encoding: str) -> str:
+    """An encoding that the caller accepts and that we can decode too."""
+    weights = {}
+    for item in accept_encoding.lower().replace(" ", "").split(","):
+        name, _, weight = item.partition(";q=")
+        weights[name] = weight or "1"
+    # A weight of zero, however it is spelled, refuses the encoding.
+    return "gzip" if weights.get("gzip", weights.get("*", "0")).strip("0.") else "identity"

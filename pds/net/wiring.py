@@ -4,7 +4,8 @@ from pds.net.http import HttpClient
 
 @provider
 def http_client(app: App) -> HttpClient:
-    return HttpClient(allow_private=app.env.flag("PDS_DISABLE_SSRF_PROTECTION", False))
+    allow_private = app.env.flag("PDS_DISABLE_SSRF_PROTECTION", app.settings.dev_mode)
+    return HttpClient(allow_private=allow_private)
 
 
 def install(app: App) -> None:

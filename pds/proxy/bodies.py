@@ -2,7 +2,6 @@
 
 from typing import TypeVar
 
-from pds.errors import InvalidRequest
 from pds.xrpc.inputs import Input, InputParser
 from pds.xrpc.request import Request
 from pds.xrpc.router import MAX_BODY_BYTES
@@ -13,7 +12,5 @@ T = TypeVar("T", bound=Input)
 async def read_input(
     request: Request, parser: InputParser[T], limit: int = MAX_BODY_BYTES
 ) -> tuple[T, bytes]:
-    body = await request.read(limit)
-    if body and request.content_type != "application/json":
-        raise InvalidRequest("Wrong request encoding (Content-Type); expected application/json")
+    body = await request.read_json(limit)
     return parser.from_json(body), body

@@ -31,13 +31,3 @@ def downward(headers: Mapping[str, str], *, same_body: bool = True) -> dict[str,
     if "transfer-encoding" in headers:
         names -= {"content-length"}  # It did not frame the body, so it may be false.
     return {name: value for name, value in headers.items() if name in names} | INERT
-
-
-def readable_encoding(accept_encoding: str) -> str:
-    """An encoding that the caller accepts and that we can decode too."""
-    weights = {}
-    for item in accept_encoding.lower().replace(" ", "").split(","):
-        name, _, weight = item.partition(";q=")
-        weights[name] = weight or "1"
-    # A weight of zero, however it is spelled, refuses the encoding.
-    return "gzip" if weights.get("gzip", weights.get("*", "0")).strip("0.") else "identity"

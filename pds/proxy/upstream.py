@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 from pds.clock import Clock
 from pds.errors import RateLimited
 from pds.keyring import Keyring
+from pds.net.compression import readable_encoding
 from pds.net.http import HttpClient, StreamedReply
 from pds.proxy import headers
 from pds.proxy.replies import Reply
@@ -73,7 +74,7 @@ class Upstream:
 
     async def fetch(self, call: Call, request: Request) -> Reply:
         """Pass a query on, and return a reply that both we and the client can read."""
-        encoding = headers.readable_encoding(request.headers.get("accept-encoding", ""))
+        encoding = readable_encoding(request.headers.get("accept-encoding", ""))
         sent = headers.upward(request.headers) | {"accept-encoding": encoding}
         return await self._get(call, request.nsid, request.query, sent)
 

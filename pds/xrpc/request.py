@@ -6,6 +6,9 @@ from typing import Any
 import trio
 
 from pds.errors import InvalidRequest, TooLarge
+from pds.net.compression import decompress
+from pds.net.errors import FetchError, ReplyTooLarge
+from pds.protocol.syntax import quote
 
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
@@ -54,6 +57,21 @@ class Request:
 
     async def read(self, limit: int) -> bytes:
         return b"".join([chunk async for chunk in self.chunks(limit)])
+
+    async def read_json(self, limit: int) -> bytes:
+        """The text of a JSON body. `limit` holds before and after decompression."""
+        body = await self.read(limit)
+        if body and self.content_type != "application/json":
+            raise InvalidRequest(
+                f"Wrong request encoding (Content-Type): {quote(self.content_type)};"
+                " expected application/json"
+            )
+        try:
+            return decompress(body, self.headers.get("content-encoding"), limit)
+        except ReplyTooLarge:
+            raise _too_large(limit) from None
+        except FetchError:
+            raise InvalidRequest("The body must be plain, or valid gzip or deflate") from None
 
     async def next_chunk(self) -> bytes:
         """Empty at the end of the body."""

@@ -1,5 +1,6 @@
 """What handlers return, and how it is sent."""
 
+import gzip
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -7,10 +8,13 @@ import msgspec
 import trio
 
 from eventstore.tasks import open_plain_nursery
+from pds.net.compression import readable_encoding
 from pds.xrpc.request import ClientGone, Request, Send
 
 JSON = "application/json; charset=utf-8"
 
+_COMPRESS_FROM_BYTES = 1024
+_THREAD_FROM_BYTES = 256_000
 _CORS = [
     (b"access-control-allow-origin", b"*"),
     (
@@ -56,11 +60,16 @@ class Responder:
             result = Response(content_type=None)
         elif not isinstance(result, Response):
             result = Response(msgspec.json.encode(result))
-        headers = {**result.headers, "content-length": str(len(result.body))}
+        body, headers = result.body, dict(result.headers)
         if result.content_type:
             headers["content-type"] = result.content_type
+        if len(body) >= _COMPRESS_FROM_BYTES and _is_plain_json(headers):
+            headers["vary"] = "Accept-Encoding"
+            if readable_encoding(self._request.headers.get("accept-encoding", "")) == "gzip":
+                body, headers["content-encoding"] = await _gzip(body), "gzip"
+        headers["content-length"] = str(len(body))
         await self.start(headers, result.status)
-        return await self._send({"type": "http.response.body", "body": result.body})
+        return await self._send({"type": "http.response.body", "body": body})
 
     async def start(self, headers: Mapping[str, str], status: int = 200) -> None:
         """Header names are in lower case."""
@@ -89,6 +98,17 @@ class Responder:
             await streamed.produce(self)
             nursery.cancel_scope.cancel()
         await self._send({"type": "http.response.body", "body": b""})
+
+
+def _is_plain_json(headers: Mapping[str, str]) -> bool:
+    is_json = headers.get("content-type", "").startswith("application/json")
+    return is_json and "content-encoding" not in headers
+
+
+async def _gzip(body: bytes) -> bytes:
+    if len(body) < _THREAD_FROM_BYTES:
+        return gzip.compress(body, 1, mtime=0)
+    return await trio.to_thread.run_sync(gzip.compress, body, 1)
 
 
 def preflight(request: Request) -> Response:

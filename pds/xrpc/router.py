@@ -17,7 +17,7 @@ from pds.auth.authenticator import Authenticator
 from pds.auth.caller import PUBLIC, Caller, Policy
 from pds.errors import InvalidRequest, NotImplementedHere, Overloaded, Refusal
 from pds.protocol.errors import ProtocolError
-from pds.protocol.syntax import parse_nsid, quote
+from pds.protocol.syntax import parse_nsid
 from pds.xrpc.failures import failure_response
 from pds.xrpc.inputs import InputParser
 from pds.xrpc.request import ClientGone, Message, Receive, Request, Send
@@ -120,7 +120,7 @@ class Router:
             if method.params:
                 arguments["params"] = method.params.from_query(request.query)
             if method.body:
-                arguments["body"] = method.body.from_json(await _read_json(request, method))
+                arguments["body"] = method.body.from_json(await request.read_json(method.max_body))
         except (Refusal, ProtocolError):
             for guard in self.guards:
                 await guard(request, caller, None)
@@ -166,16 +166,6 @@ class Router:
             return handler
 
         return register
-
-
-async def _read_json(request: Request, method: Method) -> bytes:
-    body = await request.read(method.max_body)
-    if body and request.content_type != "application/json":
-        raise InvalidRequest(
-            f"Wrong request encoding (Content-Type): {quote(request.content_type)};"
-            " expected application/json"
-        )
-    return body
 
 
 async def _discard_body(request: Request) -> None:

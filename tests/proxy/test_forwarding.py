@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from pds.proxy.headers import readable_encoding
+from pds.net.compression import readable_encoding
 from pds.proxy.upstream import MAX_OPEN_CALLS_AN_ACCOUNT
 from tests.support.client import refusal
 from tests.support.mock_http import MockServer, Response
