@@ -21,7 +21,7 @@ from pds.protocol.syntax import parse_nsid
 from pds.xrpc.failures import failure_response
 from pds.xrpc.inputs import InputParser
 from pds.xrpc.request import ClientGone, Message, Receive, Request, Send
-from pds.xrpc.response import Responder, preflight
+from pds.xrpc.response import Responder, Streamed, preflight
 from pds.xrpc.subscription import Socket
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
@@ -85,7 +85,11 @@ class Router:
         responder = Responder(request, send)
         self.calls_in_flight += 1
         try:
-            await responder.answer(await self._call(request, request.method))
+            result = await self._call(request, request.method)
+            # Hypercorn drops a connection whose request outlasts its answer, and does not say so.
+            if request.method == "POST" and not isinstance(result, Streamed):
+                await _discard_body(request)
+            await responder.answer(result)
         except ClientGone:
             return None
         except Exception as error:

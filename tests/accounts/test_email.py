@@ -1,4 +1,7 @@
+import time
+from contextlib import closing
 from functools import partial
+from http.client import HTTPConnection
 
 import pytest
 
@@ -184,3 +187,16 @@ def test_turning_the_second_factor_off_takes_a_code(server, user):
     assert refusal(user.post(UPDATE, **off)) == (400, "TokenRequired")
     user.call(UPDATE, **off, token=code_after(server, user, "requestEmailUpdate"))
     assert email_state(log_in(server, user)) == (user.email, True, False)
+
+
+def test_a_body_that_a_method_ignores_does_not_cost_the_connection(server, user):
+    def late_body():
+        time.sleep(0.3)
+        yield b"{}"
+
+    with closing(HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+        for _ in range(2):
+            path = f"/xrpc/{SERVER}requestEmailConfirmation"
+            connection.request("POST", path, late_body(), user.headers)
+            response = connection.getresponse()
+            assert (response.status, response.read()) == (200, b"")
