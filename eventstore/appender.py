@@ -16,6 +16,7 @@ Fact = TypeVar("Fact")
 
 _BATCH_BYTES = 4_000_000
 _BATCH_APPENDS = 256
+_SLICE_BYTES = 500_000
 
 # Every statement of a projection finds its rows by key: plan it once, and by index.
 PLAN_BY_KEY = """
@@ -65,7 +66,7 @@ class Appender(Generic[Fact]):
         self._connection: Connection | None = None
 
     async def append(self, entries: Sequence[NewEntry], facts: Sequence[Fact]) -> None:
-        """Store all the entries or none. Cancelling the caller does not stop the commit."""
+        """Store all the entries, each with its fact, or none. Cancelling does not stop this."""
         append = _Append(entries, facts)
         self._waiting.append(append)
         self._arrived.set()
@@ -113,14 +114,35 @@ class Appender(Generic[Fact]):
 
     async def _commit(self, batch: list[_Append[Fact]]) -> None:
         entries = [entry for append in batch for entry in append.entries]
-        insert = Statement(_INSERT, [list(column) for column in zip(*entries, strict=True)])
         facts = [fact for append in batch for fact in append.facts]
-        if sum(len(entry.payload) for entry in entries) < 2 * _BATCH_BYTES:
-            changes = self._project(facts)
-        else:  # An import: reads must be answered meanwhile.
-            changes = await trio.to_thread.run_sync(self._project, facts)
         if self._connection is None or self._connection.was_hung_up_on():
             if self._connection is not None:
                 self._connection.close()
             self._connection = await Connection.open(self._url, PLAN_BY_KEY)
-        await self._connection.pipeline([_LOCK, insert, *changes])
+        if sum(len(entry.payload) for entry in entries) < 2 * _BATCH_BYTES:
+            await self._connection.pipeline([_LOCK, *self._statements(entries, facts)])
+        else:
+            await self._commit_in_slices(self._connection, entries, facts)
+
+    async def _commit_in_slices(
+        self, connection: Connection, entries: list[NewEntry], facts: list[Fact]
+    ) -> None:
+        """For an import. libpq takes quadratic time over one huge send, and reads must go on."""
+        try:
+            await connection.script(f"BEGIN; {_LOCK.sql}")
+            start = size = 0
+            for end, entry in enumerate(entries, 1):
+                size += len(entry.payload)
+                if size >= _SLICE_BYTES or end == len(entries):
+                    await connection.pipeline(
+                        self._statements(entries[start:end], facts[start:end])
+                    )
+                    start, size = end, 0
+            await connection.script("COMMIT")
+        except BaseException:
+            connection.close()  # Which rolls back.
+            raise
+
+    def _statements(self, entries: list[NewEntry], facts: list[Fact]) -> list[Statement]:
+        insert = Statement(_INSERT, [list(column) for column in zip(*entries, strict=True)])
+        return [insert, *self._project(facts)]

@@ -33,6 +33,18 @@ async def test_an_append_decided_on_an_old_version_is_refused_whole(database, ap
     assert [stored.stream for stored in await EventLog(database).read()] == ["a"]
 
 
+async def test_an_append_sent_in_slices_is_still_all_or_nothing(database, appender):
+    entries = [entry("a", n + 1)._replace(payload=bytes(1_000_000)) for n in range(9)]
+    names = [f"slice {n}" for n in range(9)]
+    with pytest.raises(ConstraintViolated):
+        await appender.append(entries, [*names[:-1], names[0]])
+    assert await EventLog(database).count() == 0
+    await appender.append(entries, names)
+    assert await EventLog(database).count() == 9
+    claimed = await database.rows("SELECT name FROM projection_versions WHERE version = 0")
+    assert sorted(name for (name,) in claimed) == names
+
+
 async def test_concurrent_appends_share_a_transaction(database, appender):
     async with trio.open_nursery() as nursery:
         for number in range(20):
