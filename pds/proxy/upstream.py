@@ -49,11 +49,15 @@ class Upstream:
         self._open_calls: Counter[str] = Counter()
 
     def forward(self, call: Call, request: Request, body: bytes | None = None) -> Streamed:
-        """Pass the request on and its reply back. Give `body` if it has been read already."""
+        """Pass the request on and its reply back. `body` is its JSON, if that was read here."""
 
         async def produce(responder: Responder) -> None:
-            sent = headers.upward(request.headers, with_body=request.method == "POST")
-            content = await _body_of(request) if body is None else body
+            if body is None:
+                sent = headers.upward(request.headers, with_body=request.method == "POST")
+                content = await _body_of(request)
+            else:  # Reading undid any compression, so its length and encoding no longer hold.
+                sent = headers.upward(request.headers) | {"content-type": "application/json"}
+                content = body
             async with self._open(
                 call, request.method, request.nsid, request.query, sent, content
             ) as reply:

@@ -1,5 +1,8 @@
 """Where a call goes, and who may send it there."""
 
+import gzip
+import json
+
 import pytest
 
 from pds.config.env import Env
@@ -125,6 +128,16 @@ def test_ozone_methods_and_reports_go_to_the_moderation_service(network, member)
     assert member.call(REPORT, **report) == {"id": 1}
     assert network.moderation.requests[-1].json() == report
     assert (network.moderation.callers, network.app_view.requests) == ([member.did] * 2, [])
+
+
+def test_a_compressed_report_arrives_readable(network, member):
+    network.moderation.answer(REPORT, json={"id": 1})
+    body = gzip.compress(json.dumps(report_on(member.did)).encode())
+    headers = {"content-type": "application/json", "content-encoding": "gzip"}
+    succeeded(member.request("POST", REPORT, content=body, headers=headers))
+    [request] = network.moderation.requests
+    assert request.json() == report_on(member.did)
+    assert "content-encoding" not in request.headers
 
 
 def test_a_report_can_go_to_a_labeler_that_the_client_names(network, member):
