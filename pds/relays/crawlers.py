@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+import trio
+
 from eventstore.database import Database
 from eventstore.log import EventLog
 from pds.clock import Clock
@@ -26,8 +28,14 @@ class Crawlers:
         self._clock = clock
         self._schedules = {url: Schedule() for url in urls}
         self._seen: int | None = None
+        self._looking = trio.Lock()  # So that no event is noted twice.
 
     async def due(self, now: datetime) -> list[str]:
+        async with self._looking:
+            await self._note_new_events()
+        return [url for url, schedule in self._schedules.items() if schedule.is_due(now)]
+
+    async def _note_new_events(self) -> None:
         head = await self._log.head()
         seen = head if self._seen is None else self._seen
         if await self._any_between([ServerRewound.NAME], seen, head):
@@ -37,9 +45,10 @@ class Crawlers:
         self._seen = head
         for schedule in self._schedules.values():
             schedule.note(news=news, subscribed=subscribed)
-        return [url for url, schedule in self._schedules.items() if schedule.is_due(now)]
 
     async def ask(self, url: str) -> None:
+        if not self._schedules[url].is_due(self._clock.now()):
+            return
         reply = await self._http.request(
             "POST",
             f"{url}/xrpc/com.atproto.sync.requestCrawl",
