@@ -50,5 +50,7 @@ class NewMachine:
 
 
 @pytest.fixture
-def new_machine(database_url, tmp_path, start_server):
+def new_machine(postgres, migrated_template, tmp_path, start_server):
+    """Its database already has the tables, which is quicker than making them for each test."""
+    database_url = postgres.create_database(migrated_template)
     return NewMachine(database_url, tmp_path / "restored", start_server)

@@ -5,7 +5,7 @@ import pytest
 
 from pds.backup.reader import Archive
 from pds.config.env_file import read_env_file
-from tests.backup.conftest import PASSPHRASE, back_up, run_pds
+from tests.backup.conftest import PASSPHRASE, NewMachine, back_up, run_pds
 from tests.support.blobs import upload
 from tests.support.server import MASTER_SECRET
 
@@ -14,6 +14,12 @@ from tests.support.server import MASTER_SECRET
 def backup(server, user, tmp_path):
     user.create({"picture": upload(user, b"a picture")})
     return back_up(server, tmp_path / "backup.tar")
+
+
+@pytest.fixture
+def new_machine(database_url, tmp_path, start_server):
+    """With no tables at all, so that any change shows."""
+    return NewMachine(database_url, tmp_path / "restored", start_server)
 
 
 def tables(url):

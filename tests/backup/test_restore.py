@@ -94,7 +94,9 @@ def test_heads_blobs_and_logins_are_the_same(lost, new_machine, tmp_path):
     assert admin.query("com.atproto.admin.getAccountInfo", did=user.did)["handle"] == user.handle
 
 
-def test_a_second_restore_goes_above_the_first(lost, new_machine, postgres, tmp_path):
+def test_a_second_restore_goes_above_the_first(
+    lost, new_machine, postgres, migrated_template, tmp_path
+):
     user = lost.sign_up()
     backup = back_up(lost, tmp_path / "backup.tar")
     first = new_machine.restore(backup)
@@ -102,7 +104,9 @@ def test_a_second_restore_goes_above_the_first(lost, new_machine, postgres, tmp_
     consumer = Mirror(first)
     consumer.catch_up()
 
-    new_machine.database_url = new_machine.env["PDS_DATABASE_URL"] = postgres.create_database()
+    new_machine.database_url = new_machine.env["PDS_DATABASE_URL"] = postgres.create_database(
+        migrated_template
+    )
     consumer.server = second = new_machine.restore(backup)
     consumer.catch_up()
     assert consumer.repos[user.did] == export(second, user.did)
