@@ -83,7 +83,7 @@ class IdentityChanges:
 
         await self._journal.execute_on_account(did, decide)
         if is_plc_did(did):
-            await self._publisher.finish_update(did)
+            await self._publisher.finish_update(did, just_renamed=True)
         return handle
 
     async def rotate_signing_key(

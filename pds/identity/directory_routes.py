@@ -13,7 +13,7 @@ from pds.identity.local_directory import LocalDirectory
 from pds.protocol import plc
 from pds.protocol.errors import ProtocolError
 from pds.ratelimits.guard import RateGuard
-from pds.server.site import allow_any_origin
+from pds.server.site import allow_any_origin, peer_and_headers
 from pds.xrpc.failures import describe_failure
 
 MAX_EXPORT = 1000
@@ -33,8 +33,7 @@ def directory_routes(directory: LocalDirectory, guard: RateGuard) -> Blueprint:
 
     @routes.before_request
     async def count_as_any_call() -> None:
-        headers = {name.lower(): value for name, value in request.headers}
-        await guard.charge_as("plc", request.remote_addr, headers)
+        await guard.charge_as("plc", *peer_and_headers())
 
     @routes.post("/did:<did>")
     async def submit(did: str) -> Response:

@@ -7,6 +7,7 @@ from pds.errors import InvalidRequest, UpstreamFailure
 from pds.identity.announcing import sign_head_again
 from pds.identity.directory import Directory
 from pds.identity.errors import DidNotFound, OperationRefused
+from pds.identity.notices import RefusalNotices
 from pds.identity.rotation_keys import RotationKeys, living_data
 from pds.journal import Journal
 from pds.keyring import Keyring
@@ -38,6 +39,7 @@ class Updater:
         keyring: Keyring,
         directory: Directory,
         keys: RotationKeys,
+        notices: RefusalNotices,
         public_url: str,
     ) -> None:
         self._database = database
@@ -45,19 +47,20 @@ class Updater:
         self._keyring = keyring
         self._directory = directory
         self._keys = keys
+        self._notices = notices
         self._public_url = public_url
 
-    async def carry_out(self, did: str) -> None:
+    async def carry_out(self, did: str, just_renamed: bool) -> None:
         """A round ends early when the request or the DID changes under it."""
         for _ in range(_ROUNDS):
             update = await pending_update(self._database, did)
             if update is None:
                 return
-            await self._round(did, update)
+            await self._round(did, update, just_renamed)
         raise UpstreamFailure(f"{did} keeps changing while its update is published")
 
-    async def _round(self, did: str, update: PendingUpdate) -> None:
-        last = None
+    async def _round(self, did: str, update: PendingUpdate, just_renamed: bool) -> None:
+        last, reason = None, None
         try:
             last = await self._directory.last_operation(did)
             if await self._needs_operation(did, update, last):
@@ -68,9 +71,7 @@ class Updater:
         except (InvalidRequest, DidNotFound) as refusal:
             reason = refusal.reason if isinstance(refusal, OperationRefused) else refusal.message
             logger.error("a change to %s was refused: %s", did, reason)
-            await self._close(did, update, last, reason)
-        else:
-            await self._close(did, update, last, None)
+        await self._close(did, update, last, reason, just_renamed)
 
     async def _needs_operation(self, did: str, update: PendingUpdate, last: Operation) -> bool:
         sent = plc.decode_operation(update.operation) if update.operation else None
@@ -132,7 +133,12 @@ class Updater:
         return True
 
     async def _close(
-        self, did: str, update: PendingUpdate, last: Operation | None, refusal: str | None
+        self,
+        did: str,
+        update: PendingUpdate,
+        last: Operation | None,
+        refusal: str | None,
+        just_renamed: bool,
     ) -> None:
         data = last.data if last else None
 
@@ -142,15 +148,20 @@ class Updater:
             now = self._journal.clock.now()
             new_key = self._adopt_key(account, update, data)
             events: list[AccountEvent] = []
-            handle = account.handle
+            handle, announce = account.handle, refusal is None or bool(new_key)
             if refusal is None:
                 events.append(PlcUpdateSettled(did=did, at=now, actor=SERVER))
             else:
                 events.append(PlcUpdateRefused(did=did, at=now, actor=SERVER, reason=refusal))
-                if previous := await self._handle_to_return_to(update, data):
-                    handle = previous
-                    events.append(HandleRotated(did=did, at=now, actor=SERVER, handle=handle))
-            if refusal is None or new_key:
+                if update.handle and not (data and data.handle == update.handle):
+                    if previous := await self._handle_to_return_to(update):
+                        handle = previous
+                        events.append(HandleRotated(did=did, at=now, actor=SERVER, handle=handle))
+                    if not just_renamed:
+                        events += self._notices.about_rename(account, refusal, previous)
+                        # Apps that looked meanwhile found the old handle invalid.
+                        announce = announce or previous is not None
+            if announce:
                 events.append(IdentityAnnounced(did=did, at=now, handle=handle))
             return events + new_key
 
@@ -169,12 +180,11 @@ class Updater:
         )
         return [rotated, *sign_head_again(account, key, now, SERVER)]
 
-    async def _handle_to_return_to(self, update: PendingUpdate, data: DidData | None) -> str | None:
+    async def _handle_to_return_to(self, update: PendingUpdate) -> str | None:
         """The handle from before a refused rename, unless someone has taken it since."""
         previous = update.previous_handle
-        if previous is None or (data and data.handle == update.handle):
-            return None
-        return None if await find_account(self._database, previous) else previous
+        taken = previous and await find_account(self._database, previous)
+        return None if taken else previous
 
     async def _still_open(self, did: str, update: PendingUpdate) -> PendingUpdate | None:
         current = await pending_update(self._database, did)

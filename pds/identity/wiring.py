@@ -7,6 +7,7 @@ from pds.identity.directory_routes import directory_routes
 from pds.identity.dns import DnsTxtLookup, TxtLookup
 from pds.identity.handle_lookup import HandleLookup
 from pds.identity.local_directory import LocalDirectory
+from pds.identity.notices import RefusalNotices
 from pds.identity.publisher import Publisher
 from pds.identity.registrar import Registrar
 from pds.identity.remote_directory import RemoteDirectory
@@ -15,7 +16,7 @@ from pds.identity.rotation_keys import RotationKeys
 from pds.identity.settings import IdentitySettings
 from pds.identity.updater import Updater
 from pds.identity.well_known import server_document, well_known_routes
-from pds.mail.wiring import email_codes
+from pds.mail.wiring import email_codes, outbox
 from pds.net.wiring import http_client
 from pds.proxy.settings import ProxySettings
 from pds.ratelimits.wiring import rate_guard, rate_limiter
@@ -71,8 +72,9 @@ def registrar(app: App) -> Registrar:
 @provider
 def publisher(app: App) -> Publisher:
     directory, keys, url = plc_directory(app), rotation_keys(app), app.settings.public_url
-    updater = Updater(app.database, app.journal, app.keyring, directory, keys, url)
-    return Publisher(app.database, app.journal, directory, updater)
+    notices = RefusalNotices(outbox(app), app.settings.service_name)
+    updater = Updater(app.database, app.journal, app.keyring, directory, keys, notices, url)
+    return Publisher(app.database, app.journal, directory, updater, notices)
 
 
 @provider
