@@ -8,13 +8,13 @@ from msgspec import Struct
 from eventstore.database import Reader
 from projections.projection import Projection
 from projections.table import Change, Table
-from schema.events.accounts import AccountDeleted, EmailChanged, PasswordChanged
+from schema.events.accounts import AccountDeleted, EmailChanged, EmailConfirmed, PasswordChanged
 from schema.events.base import Hashed
 from schema.events.mail import EmailCodeIssued, EmailCodeSpent, MailSent
 
 _CODES = Table("email_codes")
 
-view = Projection("email_codes", version=1, tables=[_CODES])
+view = Projection("email_codes", version=2, tables=[_CODES])
 
 
 @view.on(EmailCodeIssued)
@@ -44,6 +44,12 @@ def _spent(event: EmailCodeSpent) -> Iterator[Change]:
 def _password_changed(event: PasswordChanged) -> Iterator[Change]:
     yield _CODES.delete(did=event.did, purpose="reset-password")
     yield _CODES.delete(did=event.did, purpose="sign-in")
+
+
+@view.on(EmailConfirmed)
+def _confirmed(event: EmailConfirmed) -> Iterator[Change]:
+    # Until now, this code went to whichever address the caller named.
+    yield _CODES.delete(did=event.did, purpose="update-email")
 
 
 @view.on(EmailChanged, AccountDeleted)

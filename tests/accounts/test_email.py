@@ -124,6 +124,13 @@ def test_a_confirmed_address_changes_only_with_a_code_sent_to_it(server, user):
     assert email_state(user) == ("fourth@example.com", False, False)
 
 
+def test_confirming_an_address_voids_a_code_that_went_to_another(server, user):
+    code = code_after(server, user, "requestEmailUpdate", email="elsewhere@example.com")
+    confirm_email(server, user)
+    assert refusal(user.post(UPDATE, token=code)) == INVALID
+    assert email_state(user) == (user.email, True, False)
+
+
 def test_a_refused_change_keeps_its_code(server, user):
     confirm_email(server, user)
     code = code_after(server, user, "requestEmailUpdate")
