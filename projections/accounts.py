@@ -215,9 +215,8 @@ async def search_accounts(db: Reader, *, email: str, after: str, limit: int) -> 
 
 
 async def dids_to_delete(db: Reader, now: datetime) -> list[str]:
-    return [
-        row[0] for row in await db.rows("SELECT did FROM accounts WHERE delete_after <= $1", now)
-    ]
+    sql = "SELECT did FROM accounts WHERE delete_after <= $1 AND takedown_ref IS NULL"
+    return [row[0] for row in await db.rows(sql, now)]
 
 
 async def was_deleted(db: Reader, did: str) -> bool:

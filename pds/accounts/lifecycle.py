@@ -15,7 +15,7 @@ from pds.keyring import Keyring
 from pds.mail.email_codes import EmailCodes, Purpose
 from projections.accounts import Account, dids_to_delete, find_account
 from projections.past import head_is_private
-from schema.events.base import SERVER, AccountEvent, Actor
+from schema.events.base import AccountEvent, Actor
 
 
 class Lifecycle:
@@ -103,12 +103,8 @@ class Lifecycle:
         return await dids_to_delete(self._db, now)
 
     async def delete_if_due(self, did: str) -> None:
-        def decide(account: Account, now: datetime) -> list[AccountEvent]:
-            is_due = account.delete_after is not None and account.delete_after <= now
-            return status.decide_delete(account, now, SERVER) if is_due else []
-
         with suppress(AccountNotFound):
-            await self._execute(did, decide)
+            await self._execute(did, status.decide_scheduled_delete)
 
     async def _execute(
         self, did: str, rule: Callable[[Account, datetime], list[AccountEvent]]

@@ -17,7 +17,7 @@ from schema.events.accounts import (
     AccountTakenDown,
 )
 from schema.events.announcements import IdentityAnnounced, StatusAnnounced
-from schema.events.base import AccountEvent, Actor
+from schema.events.base import SERVER, AccountEvent, Actor
 from schema.events.sessions import AllSessionsEnded
 
 
@@ -79,6 +79,13 @@ def decide_delete(account: Account, at: datetime, actor: Actor | None) -> list[A
     if not account.announced:
         return [deleted]
     return [deleted, StatusAnnounced(did=account.did, at=at, status="deleted")]
+
+
+def decide_scheduled_delete(account: Account, at: datetime) -> list[AccountEvent]:
+    # It waits out a takedown, or the owner could erase the evidence and free the handle and email.
+    if account.delete_after is None or account.delete_after > at or account.status == "takendown":
+        return []
+    return decide_delete(account, at, SERVER)
 
 
 def status_announced(account: Account, at: datetime) -> list[AccountEvent]:

@@ -117,6 +117,17 @@ def test_a_scheduled_deletion_outlasts_a_restart_and_happens_unprompted(server, 
     assert news() == ["deleted"]
 
 
+def test_a_scheduled_deletion_waits_until_a_takedown_is_reversed(server, user):
+    set_status(server, user.did, takedown=True)
+    limited = log_in(server, user, allowTakendown=True)
+    limited.call(DEACTIVATE, deleteAfter=from_now(server, seconds=-1))
+    server.settle()
+    assert status_of(server, user) == "takendown"
+    set_status(server, user.did, takedown=False)
+    server.settle()
+    assert status_of(server, user) == "RepoNotFound"
+
+
 @pytest.mark.parametrize("cancelling", [ACTIVATE, DEACTIVATE])
 def test_a_scheduled_deletion_can_be_cancelled(server, user, cancelling):
     user.call(DEACTIVATE, deleteAfter=from_now(server, hours=1))
