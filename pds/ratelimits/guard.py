@@ -52,12 +52,13 @@ class RateGuard:
         return (await self._limiter.charge(charges)).headers()
 
     async def guard_call(self, request: Request, caller: Caller | None, body: Any) -> None:
-        # Anyone can mint a service token for a DID of their own, so only accounts pay their way.
-        has_account = caller is not None and (caller.local or caller.session_id) is not None
+        # The address pays for a service token, which anyone can mint for a DID of their own, and
+        # for a refresh token, which at this point may be one that its owner has revoked.
+        account = caller.local if caller else None
         try:
             headers = await self.charge_as(
                 *(request.nsid, request.peer, request.headers),
-                did=caller.did if caller and has_account else None,
+                did=account.did if account else None,
                 login=body.identifier if body and request.nsid == _LOGIN else None,
                 write_points=_write_points(body),
             )

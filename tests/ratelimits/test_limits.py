@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 from pds.ratelimits.wiring import rate_limiter
-from tests.support.accounts import SERVER, log_in, race, try_login
+from tests.support.accounts import SERVER, log_in, race, try_login, try_refresh
 from tests.support.client import refusal
 from tests.support.mailbox import mail_to
 
@@ -50,6 +50,12 @@ def test_an_account_is_counted_by_itself_wherever_it_calls_from(server):
     first, second = server.sign_up(), server.sign_up()
     callers = (first, from_new_address(first), second)
     assert [standing(c.get(SERVER + "getSession"))[1] for c in callers] == [2999, 2998, 2999]
+
+
+def test_a_revoked_refresh_token_cannot_spend_its_accounts_allowance(server, user):
+    server.with_token(user.session["refreshJwt"]).call(SERVER + "deleteSession")
+    assert try_refresh(from_new_address(server), user.session).status_code == 400
+    assert standing(log_in(server, user).get(SERVER + "getSession"))[1] == 2999
 
 
 def test_logins_are_limited_by_identifier_and_address_on_all_nodes(server, user, start_server):
