@@ -3,13 +3,14 @@
 import re
 import secrets
 
+from pds.accounts.pasted import plain_code
+
 _BASE32 = "abcdefghijklmnopqrstuvwxyz234567"
 _UNAMBIGUOUS = "abcdefghijkmnpqrstuvwxyz23456789"
 
 # The reference's app passwords have this shape too, from another alphabet.
 _APP_PASSWORD = re.compile(r"[a-z0-9]{4}(?:-[a-z0-9]{4}){3}")
-# Spaces, hyphens, and what mail readers turn a hyphen into or slip in beside one.
-_SEPARATORS = re.compile(r"[\s\-\u2010-\u2015\u200b\ufeff]")
+_SEPARATORS = re.compile(r"[\s-]")
 
 
 def new_email_code() -> str:
@@ -19,7 +20,7 @@ def new_email_code() -> str:
 
 def fold_email_code(typed: str) -> str:
     """The form that is hashed, whatever the case and spacing."""
-    return _SEPARATORS.sub("", typed).upper()
+    return _SEPARATORS.sub("", plain_code(typed)).upper()
 
 
 def new_invite_code() -> str:
@@ -27,7 +28,7 @@ def new_invite_code() -> str:
 
 
 def fold_invite_code(typed: str) -> str:
-    return typed.strip().lower()
+    return plain_code(typed)
 
 
 def new_app_password() -> str:
@@ -36,7 +37,7 @@ def new_app_password() -> str:
 
 def as_app_password(typed: str) -> str | None:
     """The app password that `typed` would be, if it has the shape of one."""
-    folded = typed.strip().lower()
+    folded = plain_code(typed)
     return folded if _APP_PASSWORD.fullmatch(folded) else None
 
 

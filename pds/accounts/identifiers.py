@@ -1,13 +1,14 @@
 """Finding an account by what a person typed: its handle, DID or email address."""
 
 from eventstore.database import Reader
+from pds.identity.handle_rules import tidy_handle
 from pds.journal import AccountNotFound
 from pds.mail.addresses import fold_email
 from projections.accounts import Account, find_account
 
 
 def fold_identifier(typed: str) -> str:
-    return fold_email(typed).removeprefix("@")
+    return tidy_handle(fold_email(typed))
 
 
 async def require_as_typed(db: Reader, typed: str) -> Account:

@@ -5,6 +5,7 @@ import unicodedata
 
 import idna
 
+from pds.accounts.pasted import visible_part
 from pds.errors import InvalidRequest
 
 MAX_ADDRESS_LENGTH = 254  # RFC 5321, section 4.5.3.1
@@ -17,7 +18,7 @@ _ADDRESS = re.compile(rf"{_ATOM}(?:\.{_ATOM})*@{_LABEL}(?:\.{_LABEL})+")
 
 def fold_email(typed: str) -> str:
     """The form to look an address up by, whether or not it is a valid one."""
-    return unicodedata.normalize("NFC", typed.strip().lower())
+    return unicodedata.normalize("NFC", visible_part(typed).lower())
 
 
 def parse_email(typed: str) -> str:

@@ -79,6 +79,7 @@ def test_an_operator_makes_lists_and_disables_invites(server):
         ("account show nobody.test", "Account not found: nobody.test"),
         ("account create bob --email bob", "email address"),
         ("account create bob --email bob@example.com --password short", "8 to 256"),
+        ("invite disable pds-\udcff", "no such invite code"),
         ("invite create --count 0", "1 to 10000 codes"),
     ],
 )

@@ -40,9 +40,10 @@ def codes_of(server, user, **params):
 
 
 def test_a_code_admits_as_many_as_its_count_however_it_is_typed(server):
-    code = new_code(server, useCount=2)
+    code = new_code(server, useCount=3)
     assert try_code(server, code).is_success
     assert try_code(server, f" {code.upper()}\n").is_success
+    assert try_code(server, "\ufeff" + code.replace("-", "\u2011")).is_success
     assert refusal(try_code(server, code)) == UNAVAILABLE
     assert refusal(try_code(server, "pds-aaaaa-aaaaa")) == UNAVAILABLE
 

@@ -36,6 +36,7 @@ def test_a_bad_name_is_refused(user, name):
 def test_it_logs_in_as_pasted_but_only_to_its_own_account(server, user):
     password = user.call(CREATE, name="bot")["password"]
     succeeded(try_login(server, user.handle, f" {password.upper()}\n"))
+    succeeded(try_login(server, user.handle, password.replace("-", "\u2011") + "\u200b"))
     assert try_login(server, server.sign_up().handle, password).status_code == 401
 
 

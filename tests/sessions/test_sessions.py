@@ -42,8 +42,8 @@ def test_the_two_tokens_differ_in_type_scope_and_lifetime(server, user):
 
 
 def test_login_takes_a_handle_did_or_email_however_it_is_typed(server, user):
-    for name in (user.handle, user.did, user.email, f"@{user.handle}"):
-        for typed in (name, name.upper(), f" {name.title()}\n"):
+    for name in (user.handle, user.did, user.email, f"@{user.handle}", f"at://{user.handle}"):
+        for typed in (name, name.upper(), f" {name.title()}\n", f"\u202a{name}\u202c"):
             assert succeeded(try_login(server, typed, user.password))["did"] == user.did
 
 
