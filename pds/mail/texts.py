@@ -47,7 +47,7 @@ def moderation_mail(*, to: str, subject: str, content: str) -> Mail:
     try:
         reader.feed(content)
         reader.close()
-    except AssertionError:  # How html.parser refuses a malformed declaration.
+    except (AssertionError, ValueError):  # A malformed declaration, or an endless `&#1234...`.
         return Mail(to=to, subject=subject, text=content, html=content)
     return Mail(to=to, subject=subject, text="".join(reader.pieces).strip() + "\n", html=content)
 

@@ -11,3 +11,8 @@ def test_html_from_a_moderator_gets_a_plain_text_twin():
 def test_plain_text_from_a_moderator_stays_text():
     mail = moderation_mail(to="alice@example.com", subject="Hi", content="1 < 2 & <name>")
     assert (mail.text, mail.html) == ("1 < 2 & <name>", None)
+
+
+def test_html_that_cannot_be_parsed_is_still_sent():
+    content = f"<p>&#{'9' * 5000};</p>"
+    assert moderation_mail(to="alice@example.com", subject="Hi", content=content).html == content
