@@ -61,7 +61,8 @@ class SessionTokens:
         self._service_did = service_did
         self._clock = clock
         self._database = database
-        # A signature stays right, so a client's repeated token is checked once.
+        # A signature stays right, so a client's repeated token is checked once. A bad token
+        # raises and so is not kept, or strangers could fill the cache with long ones.
         self._signed_claims = lru_cache(maxsize=4096)(self._decode)
 
     def sign_access(self, did: str, credential: Credential, session_id: str) -> str:
@@ -74,8 +75,9 @@ class SessionTokens:
         return self._sign("refresh+jwt", expires_at - REFRESH_LIFETIME, expires_at, claims)
 
     async def verify(self, request: Request, token: str, policy: Policy) -> Caller | None:
-        claims = self._signed_claims(token)
-        if claims is None:
+        try:
+            claims = self._signed_claims(token)
+        except (jwt.InvalidTokenError, msgspec.ValidationError, RecursionError):
             return None
         expired = claims.exp <= self._clock.now().timestamp()
         if expired and Credential.EXPIRED_REFRESH not in policy:
@@ -112,14 +114,10 @@ class SessionTokens:
         payload = {**standard, "exp": expires_at, **claims}
         return jwt.encode(payload, self._secret, "HS256", headers={"typ": kind})
 
-    def _decode(self, token: str) -> _Claims | None:
-        try:
-            header = jwt.get_unverified_header(token)
-            if header.get("typ") not in _TYPES or header.get("alg") != "HS256":
-                return None
-            # Times are compared with our own clock.
-            options: Any = {"verify_exp": False, "verify_iat": False}
-            claims = jwt.decode(token, self._secret, ["HS256"], options, audience=self._service_did)
-            return msgspec.convert(claims, _Claims)
-        except (jwt.InvalidTokenError, msgspec.ValidationError, RecursionError):
-            return None
+    def _decode(self, token: str) -> _Claims:
+        if jwt.get_unverified_header(token).get("typ") not in _TYPES:
+            raise jwt.InvalidTokenError("not a session token")
+        # Times are compared with our own clock.
+        options: Any = {"verify_exp": False, "verify_iat": False}
+        claims = jwt.decode(token, self._secret, ["HS256"], options, audience=self._service_did)
+        return msgspec.convert(claims, _Claims)
