@@ -19,6 +19,7 @@ import trio
 from hypercorn.config import Config
 from hypercorn.events import Closed, Event, RawData, Updated
 from hypercorn.protocol.h11 import H11Protocol
+from hypercorn.protocol.ws_stream import WSStream
 from hypercorn.trio.worker_context import WorkerContext
 
 from pds.xrpc.request import Message, Receive, Send
@@ -47,6 +48,13 @@ class _Protocol(H11Protocol):
                 http_version=request.http_version,
             )
         await super()._create_stream(request)
+
+    def has_refused_websocket(self) -> bool:
+        """After a bad handshake or too long a message, Hypercorn would read on, and keep it all."""
+        stream = self.stream
+        return isinstance(stream, WSStream) and (
+            stream.closed or stream.buffer.length > stream.buffer.max_length
+        )
 
 
 class _Inbox:
@@ -163,12 +171,16 @@ class Connection:
             self._idle = event.idle
             patience = self._config.keep_alive_timeout if event.idle else math.inf
             self._reading.deadline = trio.current_time() + patience
+            if self._outgoing and not event.idle:  # Pipelined answers must not pile up unread.
+                await self._flush()
         elif isinstance(event, Closed):
             self._reading.cancel()
 
-    async def _read_into(self, protocol: H11Protocol) -> None:
+    async def _read_into(self, protocol: _Protocol) -> None:
         while data := await self._read():
             await protocol.handle(RawData(data))
+            if protocol.has_refused_websocket():
+                return
             await self._inbox.wait_for_room()
 
     async def _read(self) -> bytes:

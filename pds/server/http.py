@@ -31,7 +31,12 @@ async def serve(
     connections: set[Connection] = set()
 
     async def route(scope: Any, receive: Any, send: Any) -> None:
-        target: Any = app.xrpc if scope["path"].startswith("/xrpc/") else app.site
+        target: Any = app.xrpc
+        if not scope["path"].startswith("/xrpc/"):
+            target = app.site
+            # Quart fails on some targets that are not paths; these are now simply not found.
+            if not scope["path"].startswith("/"):
+                scope["path"] = "/*"
         await target(scope, receive, send)
 
     async def handle(stream: trio.SocketStream) -> None:

@@ -89,7 +89,8 @@ class Responder:
         started = self._started = trio.Event()
 
         async def notice_disconnect() -> None:
-            await started.wait()  # Until then `produce` may be reading the body.
+            if self._request.method == "POST":
+                await started.wait()  # Until then `produce` may be reading the body.
             await self._request.wait_for_disconnect()
             raise ClientGone
 

@@ -174,6 +174,8 @@ class Router:
 
 async def _discard_body(request: Request) -> None:
     """A client that is still sending would see a reset connection instead of our answer."""
+    if request.body_is_read:
+        return
     with trio.move_on_after(_DISCARD_SECONDS), suppress(ClientGone):
         while await request.next_chunk():
             pass

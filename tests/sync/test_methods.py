@@ -1,4 +1,7 @@
+import socket
+
 import pytest
+import trio
 
 from pds.protocol import mst
 from pds.protocol.car import read_car
@@ -7,6 +10,7 @@ from pds.protocol.commit import parse_commit
 from tests.support.client import refusal, succeeded
 from tests.support.mirror import export
 from tests.support.repos import NOTES, SOME_CID, apply_writes, head_of, repo_call, write
+from tests.support.waiting import wait_until
 
 OF_A_REPO = ["getRepo", "getCheckout", "getRecord", "getBlocks", "getLatestCommit", "getHead"]
 
@@ -109,3 +113,15 @@ def test_repositories_are_listed_oldest_first_with_their_status(start_server):
     paused = {"did": users[1].did, "active": False, "status": "deactivated"}
     assert paused.items() <= listed[1].items()
     assert succeeded(sync(server, "getRepoStatus", did=users[1].did)) == paused
+
+
+def test_an_export_is_abandoned_when_its_client_leaves(server, user, monkeypatch):
+    async def wait_for_a_turn(*_):
+        await trio.sleep_forever()
+
+    monkeypatch.setattr("pds.sync.export.scan_blocks", wait_for_a_turn)
+    with socket.create_connection(("127.0.0.1", server.port)) as connection:
+        target = f"/xrpc/com.atproto.sync.getRepo?did={user.did}"
+        connection.sendall(f"GET {target} HTTP/1.1\r\nhost: localhost\r\n\r\n".encode())
+        wait_until(lambda: server.app.xrpc.calls_in_flight == 1)
+    wait_until(lambda: server.app.xrpc.calls_in_flight == 0)
