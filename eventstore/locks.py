@@ -1,9 +1,11 @@
 """The advisory locks that processes on one database agree on."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from enum import IntEnum
 
 from eventstore.connection import Connection, Statement
-from eventstore.database import Reader
+from eventstore.database import Database, Reader
 
 _BASE = 0x7064_7300  # "pds"
 
@@ -14,6 +16,7 @@ class Lock(IntEnum):
     REBUILD = _BASE + 3
     LEADER = _BASE + 4
     SUBSCRIBED = _BASE + 5
+    KEYRING = _BASE + 6
 
 
 def lock_for_transaction(lock: Lock) -> Statement:
@@ -23,6 +26,14 @@ def lock_for_transaction(lock: Lock) -> Statement:
 async def hold(connection: Connection, lock: Lock, *, shared: bool = False) -> None:
     """Wait for the lock, and keep it until the connection closes."""
     await connection.script(f"SELECT pg_advisory_lock{'_shared' if shared else ''}({lock.value})")
+
+
+@asynccontextmanager
+async def holding(database: Database, lock: Lock, *, shared: bool = False) -> AsyncIterator[None]:
+    """Keep the lock on a connection of its own."""
+    async with database.dedicated() as connection:
+        await hold(connection, lock, shared=shared)
+        yield
 
 
 async def try_to_hold(connection: Connection, lock: Lock) -> bool:

@@ -88,7 +88,7 @@ async def open_app(
                 database=database,
                 log=journal.log,
                 journal=journal,
-                keyring=await open_keyring(journal, secrets),
+                keyring=await open_keyring(database, journal, secrets),
                 auth=auth,
                 xrpc=Router(auth),
                 site=create_site(),

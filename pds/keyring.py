@@ -11,12 +11,14 @@ from functools import lru_cache
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from eventstore.database import Database
+from eventstore.locks import Lock, holding
 from pds.config.secrets import MASTER_SECRET, Secrets
 from pds.errors import OperatorError
 from pds.journal import Journal
 from pds.protocol.keys import PrivateKey
 from projections.projection import events_of
-from schema.events.base import Hashed, Sealed
+from schema.events.base import OPERATOR, Hashed, Sealed
 from schema.events.keyring import KEYRING_STREAM, KeyringSealed
 
 # Nothing slows guesses at the master secret, so it must be a random key and not a phrase.
@@ -67,9 +69,32 @@ def unseal_keyring(data_key: Sealed, master_secret: str) -> Keyring | None:
         return None
 
 
-async def open_keyring(journal: Journal, secrets: Secrets) -> Keyring:
+async def open_keyring(database: Database, journal: Journal, secrets: Secrets) -> Keyring:
     """Open the database's keyring, making one if this is its first start."""
+    async with holding(database, Lock.KEYRING):
+        return await _open(journal, secrets)
 
+
+async def rotate_master_secret(
+    database: Database, journal: Journal, secrets: Secrets, secret: str
+) -> None:
+    """One at a time: two at once could leave the log under one secret and the file the other."""
+    async with holding(database, Lock.KEYRING):
+        data_key = (await _open(journal, secrets)).sealed_under(secret)
+        in_file = not secrets.is_setting(MASTER_SECRET)
+        if in_file:
+            # On disk before the log needs it, so that no crash leaves the keys without a secret.
+            secrets.store(NEXT_MASTER_SECRET, secret)
+
+        async def decide() -> list[KeyringSealed]:
+            return [KeyringSealed(at=journal.clock.now(), actor=OPERATOR, data_key=data_key)]
+
+        await journal.execute(KEYRING_STREAM, decide)
+        if in_file:
+            _finish_rotation(secrets, secret)
+
+
+async def _open(journal: Journal, secrets: Secrets) -> Keyring:
     async def current() -> list[KeyringSealed]:
         entries = await journal.log.read_stream_backwards(KEYRING_STREAM, limit=1)
         return [event for event in events_of(entries) if isinstance(event, KeyringSealed)]
@@ -93,12 +118,12 @@ async def open_keyring(journal: Journal, secrets: Secrets) -> Keyring:
     if following and (keyring := unseal_keyring(sealed.data_key, following)):
         # A rotation reached the log, but not yet the settings or the file.
         if not secrets.is_setting(MASTER_SECRET):
-            finish_rotation(secrets, following)
+            _finish_rotation(secrets, following)
         return keyring
     raise OperatorError(f"{MASTER_SECRET} is not the master secret of this database")
 
 
-def finish_rotation(secrets: Secrets, secret: str) -> None:
+def _finish_rotation(secrets: Secrets, secret: str) -> None:
     secrets.store(MASTER_SECRET, secret)
     secrets.store(NEXT_MASTER_SECRET, None)
 

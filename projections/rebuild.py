@@ -61,10 +61,12 @@ async def rebuild_outdated(database: Database) -> list[str]:
 async def compare_with_log(
     database: Database, progress: Progress = lambda count: None
 ) -> list[Difference]:
-    """Where the live tables differ from a replay of the log, as of one moment."""
+    """Where the live tables differ from a replay of the log, as of one moment.
+
+    The caller holds `Lock.REBUILD`, shared, so that no table is swapped meanwhile.
+    """
     views = all_projections()
     async with database.dedicated(_BUILDER) as builder, database.dedicated() as reader:
-        await hold(builder, Lock.REBUILD, shared=True)
         await builder.script("BEGIN ISOLATION LEVEL REPEATABLE READ")
         moment = await builder.value("SELECT quote_literal(pg_export_snapshot())")
         await reader.script(

@@ -6,9 +6,7 @@ from pds.app import App
 from pds.cli.running import with_app
 from pds.config.secrets import MASTER_SECRET, new_secret
 from pds.errors import OperatorError
-from pds.keyring import NEXT_MASTER_SECRET, finish_rotation
-from schema.events.base import OPERATOR
-from schema.events.keyring import KEYRING_STREAM, KeyringSealed
+from pds.keyring import NEXT_MASTER_SECRET, rotate_master_secret
 
 
 @click.group()
@@ -31,18 +29,10 @@ async def rotate(app: App) -> None:
             f"{MASTER_SECRET} comes from your settings, so add a new one there as"
             f" {NEXT_MASTER_SECRET} (`openssl rand -hex 32`), on every node, and run this again"
         )
-    secret = given or new_secret()
-    data_key = app.keyring.sealed_under(secret)
-    if not in_settings:
-        # On disk before the log needs it, so that no crash leaves the keys without a secret.
-        app.secrets.store(NEXT_MASTER_SECRET, secret)
-
-    async def decide() -> list[KeyringSealed]:
-        return [KeyringSealed(at=app.clock.now(), actor=OPERATOR, data_key=data_key)]
-
-    await app.journal.execute(KEYRING_STREAM, decide)
+    if given is not None and given == app.secrets.find(MASTER_SECRET):
+        raise OperatorError(f"{NEXT_MASTER_SECRET} is the master secret already: remove it")
+    await rotate_master_secret(app.database, app.journal, app.secrets, given or new_secret())
     if in_settings:
         click.echo(f"Rotated. Now set {MASTER_SECRET} to the new secret, and remove the other.")
     else:
-        finish_rotation(app.secrets, secret)
         click.echo(f"Rotated. The new master secret is in {app.secrets.path}.")

@@ -1,10 +1,13 @@
 import stat
+from functools import partial
 
 import pytest
+import trio
 
 from pds.config.env_file import read_env_file
 from pds.config.secrets import Secrets
 from pds.errors import OperatorError
+from pds.keyring import rotate_master_secret
 from tests.support.server import MASTER_SECRET
 
 NEW_SECRET = "another-master-secret-that-is-long-enough"
@@ -60,3 +63,26 @@ def test_a_secret_in_the_settings_is_rotated_to_the_one_the_operator_names(start
         server.restart(PDS_MASTER_SECRET=MASTER_SECRET)
     with pytest.raises(OperatorError, match="already has a master secret"):
         server.restart(PDS_MASTER_SECRET="")
+
+
+def test_rotations_take_turns_so_that_the_file_always_opens_the_log(start_server, monkeypatch):
+    server = start_server(PDS_MASTER_SECRET="")
+    app = server.app
+    rotate = partial(rotate_master_secret, app.database, app.journal, app.secrets)
+    execute = app.journal.execute
+
+    async def race():
+        async def let_another_overtake(stream, decide):
+            if events := await execute(stream, decide):
+                monkeypatch.undo()
+                with trio.move_on_after(0.5):
+                    await rotate(NEW_SECRET * 2)
+            return events
+
+        monkeypatch.setattr(app.journal, "execute", let_another_overtake)
+        await rotate(NEW_SECRET)
+
+    server.run(race)
+    server.restart()
+    assert read_env_file(server.folder / "secrets.env")["PDS_MASTER_SECRET"] == NEW_SECRET
+    assert "already" in server.cli("keys", "rotate", PDS_NEXT_MASTER_SECRET=NEW_SECRET).stderr
