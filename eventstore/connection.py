@@ -38,8 +38,11 @@ _CONNECT_DEFAULTS = {
     "tcp_user_timeout": 15_000,
     "application_name": "pds",
 }
-# Lost connections, exhausted resources, shutdowns, I/O errors and a read-only standby.
-_OUTAGE_STATES = ("08", "53", "57P", "58", "25006")
+# Workers in parallel would return the parts of a UNION ALL in any order.
+_SETUP = "SET timezone = 'UTC'; SET jit = off; SET max_parallel_workers_per_gather = 0"
+# Lost connections, deadlocks, exhausted resources, cancellations and shutdowns, I/O errors
+# and a read-only standby.
+_OUTAGE_STATES = ("08", "40", "53", "57", "58", "25006")
 
 
 class Statement(NamedTuple):
@@ -99,9 +102,14 @@ class Connection:
 
         try:
             connection = cls(await trio.to_thread.run_sync(connect))
+        except (psycopg.ProgrammingError, UnicodeError):  # These quote the URL and its password.
+            raise DatabaseUnavailable(
+                "it is not a postgresql:// URL, or has an option that Postgres does not know;"
+                " symbols in a password must be percent-encoded"
+            ) from None
         except psycopg.Error as error:
             raise DatabaseUnavailable(_first_line(error)) from None
-        await connection.script(f"SET timezone = 'UTC'; SET jit = off; {setup}")
+        await connection.script(f"{_SETUP}; {setup}")
         return connection
 
     def close(self) -> None:

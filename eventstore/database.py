@@ -10,6 +10,7 @@ from eventstore.connection import Connection, Row, Statement
 from eventstore.errors import DatabaseUnavailable
 
 _WAIT_SECONDS = 10
+_SNAPSHOTS_AT_ONCE = 2
 # A plan is kept while its table grows, so one made for an empty table must still use the index.
 _PREFER_INDEXES = "SET enable_seqscan = off; SET enable_bitmapscan = off"
 
@@ -31,6 +32,8 @@ class Database:
         self._slots = trio.Semaphore(size)
         # Long scans may not take every connection from short queries.
         self._scans = trio.Semaphore(max(1, size // 2))
+        # Nor may a crowd of snapshots take every connection that Postgres allows.
+        self._snapshots = trio.Semaphore(_SNAPSHOTS_AT_ONCE)
 
     def close(self) -> None:
         while self._idle:
@@ -77,7 +80,7 @@ class Database:
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:
         """A connection on which every query sees the same moment."""
-        async with self.dedicated() as connection:
+        async with self._snapshots, self.dedicated() as connection:
             await connection.script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT 1")
             yield connection
 

@@ -92,3 +92,24 @@ async def test_migrations_apply_once_all_or_none_and_refuse_a_newer_database(dat
     with pytest.raises(NewerDatabase):
         await migrate(database, {1: migrations[1]})
     database.close()
+
+
+async def test_a_statement_that_postgres_cancels_is_an_outage(database):
+    async with database.dedicated() as connection:
+        with pytest.raises(DatabaseUnavailable):
+            await connection.script("SET statement_timeout = 1; SELECT pg_sleep(5)")
+
+
+async def test_snapshots_take_turns_for_a_few_connections(database):
+    held = []
+
+    async def keep_one():
+        async with database.snapshot() as snapshot:
+            held.append(snapshot)
+            assert sum(not each.closed for each in held) <= 2
+            await snapshot.script("SELECT pg_sleep(0.05)")
+
+    async with trio.open_nursery() as nursery:
+        for _ in range(6):
+            nursery.start_soon(keep_one)
+    assert len(held) == 6
