@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
 
 from eventstore.database import Database
 from eventstore.errors import DatabaseError, NewerDatabase
@@ -23,20 +24,21 @@ _OLDEST_POSTGRES = 15
 @contextmanager
 def database_url(env: Env, settings: Settings) -> Iterator[str]:
     """`PDS_DATABASE_URL`, or else the embedded Postgres, which runs for as long as this lasts."""
-    # With the reference's settings unchanged, an empty server would start in its place.
-    if os.path.exists(settings.data_directory / "account.sqlite"):
-        raise OperatorError(
-            f"{settings.data_directory} is a reference PDS's folder: set PDS_DATA_DIRECTORY to a "
-            f"new one, and run `pds import-reference {settings.data_directory}`"
-        )
+    refuse_reference_folder(settings.data_directory)
     if url := env.text("PDS_DATABASE_URL"):
-        # libpq's own complaint could quote the password.
-        if not url.lower().startswith(("postgres://", "postgresql://")) and "=" not in url:
-            raise OperatorError("PDS_DATABASE_URL must be a URL that starts with postgresql://")
         yield url
     else:
         with embedded_postgres(settings.data_directory) as url:
             yield url
+
+
+def refuse_reference_folder(folder: Path) -> None:
+    """With the reference's settings unchanged, an empty server would start in its place."""
+    if os.path.exists(folder / "account.sqlite"):
+        raise OperatorError(
+            f"{folder} is a reference PDS's folder: set PDS_DATA_DIRECTORY to a new one, "
+            f"and run `pds import-reference {folder}`"
+        )
 
 
 @asynccontextmanager

@@ -1,7 +1,9 @@
 """The `pds` command. Each subcommand lives with its capability, and is imported when used."""
 
 import gc
+import io
 import os
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ import click
 from eventstore.errors import DatabaseError
 from pds import __version__
 from pds.config.env import Env
-from pds.config.env_file import read_env_file
+from pds.config.env_file import find_env_file, read_env_file
 from pds.errors import OperatorError, Refusal
 from pds.protocol.errors import ProtocolError
 from pds.terminal import printable
@@ -38,7 +40,6 @@ _COMMANDS = {
     "show": "pds.history.cli",
     "verify": "pds.cli.verify",
 }
-_DEFAULT_ENV_FILES = (Path("pds.env"), Path(".env"))
 EXPECTED_ERRORS = (OperatorError, Refusal, ProtocolError, DatabaseError, UnreadableEvent)
 
 
@@ -59,6 +60,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except EXPECTED_ERRORS as error:
             raise click.ClickException(printable(error)) from None
+        except BrokenPipeError:
+            raise  # Click ends quietly.
+        except OSError as error:  # A full disk, or a folder that we may not enter.
+            raise click.ClickException(printable(error)) from None
 
 
 @click.group("pds", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -74,6 +79,8 @@ def main(context: click.Context, env_file: Path | None) -> None:
     """An AT Protocol Personal Data Server, event-sourced on Postgres."""
     # Requests and batches free what they make; frequent collections would only walk the caches.
     gc.set_threshold(50_000, 20, 20)
-    env_file = env_file or next(filter(os.path.isfile, _DEFAULT_ENV_FILES), None)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Records hold emoji, whatever the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    env_file = env_file or find_env_file()
     from_file = read_env_file(env_file) if env_file else {}
     context.obj = Env({**from_file, **Env(os.environ).values})

@@ -16,7 +16,7 @@ from eventstore.log import EventLog
 from pds.config.env import Env
 from pds.config.settings import Settings
 from pds.errors import OperatorError
-from pds.storage import open_database
+from pds.storage import open_database, refuse_reference_folder
 from pds.terminal import printable
 from projections.accounts import find_account
 
@@ -57,9 +57,10 @@ def _callback(
 def require_existing_server(env: Env) -> None:
     """In the wrong folder, a command would otherwise make an empty server and report on it."""
     folder = Settings.from_env(env).data_directory
-    if not any(map(env.text, ("PDS_DATABASE_URL", "PDS_DATA_DIRECTORY"))) and not folder.exists():
+    if env.text("PDS_DATABASE_URL") is None and not (folder / "postgres").exists():
+        refuse_reference_folder(folder)
         raise OperatorError(
-            f"there is no server in {folder}: run `pds serve` first, or set PDS_DATA_DIRECTORY"
+            f"there is no server in {folder}: run `pds serve` first, or check PDS_DATA_DIRECTORY"
         )
 
 

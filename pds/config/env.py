@@ -78,7 +78,12 @@ class Env:
 
     def path(self, name: str) -> Path | None:
         value = self.text(name)
-        return None if value is None else Path(value).expanduser().absolute()
+        if value is None:
+            return None
+        try:
+            return Path(value).expanduser().absolute()
+        except RuntimeError:
+            raise bad_setting(name, value, "a path, whose ~ is a user's home folder") from None
 
 
 def check_url(name: str, value: str) -> str:

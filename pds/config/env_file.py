@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,18 @@ from pathlib import Path
 from dotenv.parser import parse_stream
 
 from pds.errors import OperatorError
+
+_OUR_SETTING = re.compile(rb"\bPDS_", re.IGNORECASE)
+
+
+def find_env_file() -> Path | None:
+    """`./pds.env`, or else `./.env` unless it is plainly another program's."""
+    if os.path.isfile("pds.env"):
+        return Path("pds.env")
+    path = Path(".env")
+    if os.path.isfile(path) and _OUR_SETTING.search(_read_bytes(path).replace(b"\0", b"")):
+        return path
+    return None
 
 
 def read_env_file(path: Path) -> dict[str, str]:
@@ -27,10 +40,7 @@ def read_env_file(path: Path) -> dict[str, str]:
 
 def read_text_file(path: Path) -> str:
     """A file that a person wrote: UTF-8, or what its byte-order mark says."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise OperatorError(f"cannot read {path}: {error.strerror}") from None
+    raw = _read_bytes(path)
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")
@@ -48,16 +58,29 @@ def format_env(values: Mapping[str, str]) -> str:
 def write_private_file(path: Path, text: str) -> None:
     """Replace `path` durably and at once, readable by its owner alone."""
     descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(descriptor)
-    os.replace(temporary, path)
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            if os.geteuid() == 0 and path.exists():  # `sudo pds ...` must not lock the owner out.
+                os.fchown(descriptor, path.stat().st_uid, path.stat().st_gid)
+            file.write(text)
+            file.flush()
+            os.fsync(descriptor)
+        os.replace(temporary, path)
+    except BaseException:
+        Path(temporary).unlink(missing_ok=True)
+        raise
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise OperatorError(f"cannot read {path}: {error.strerror}") from None
 
 
 def _quote(value: str) -> str:

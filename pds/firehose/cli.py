@@ -1,6 +1,6 @@
 """`pds firehose`."""
 
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import click
 import msgspec
@@ -46,11 +46,12 @@ def stream_url(typed: str, cursor: int | None) -> str:
         if not parts.hostname or parts.port == 0:
             raise ValueError("no host")
         parts.hostname.encode("idna")
+        query = dict(parse_qsl(parts.query)) | ({} if cursor is None else {"cursor": str(cursor)})
+        path = parts.path if "/xrpc/" in parts.path else parts.path.rstrip("/") + _PATH
+        path = quote(path, safe="/%:@")
+        return parts._replace(scheme=scheme, path=path, query=urlencode(query)).geturl()
     except (KeyError, ValueError):
         raise OperatorError(f"{typed!r} is not a host name or an http or ws URL") from None
-    query = dict(parse_qsl(parts.query)) | ({} if cursor is None else {"cursor": str(cursor)})
-    path = parts.path if "/xrpc/" in parts.path else parts.path.rstrip("/") + _PATH
-    return parts._replace(scheme=scheme, path=path, query=urlencode(query)).geturl()
 
 
 async def _print_frames(url: str, limit: int | None, as_json: bool) -> None:

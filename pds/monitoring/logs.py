@@ -3,6 +3,7 @@
 import logging
 import sys
 from datetime import UTC, datetime
+from typing import Any
 
 import msgspec
 
@@ -15,7 +16,13 @@ _LEVELS = ("debug", "info", "warning", "error")
 _QUIET_LIBRARIES = ("httpcore", "httpx", "botocore", "boto3", "s3transfer", "urllib3", "psycopg")
 
 
-class _Json(logging.Formatter):
+class _Formatter(logging.Formatter):
+    def formatException(self, ei: Any) -> str:
+        """An error's message can quote a user's text."""
+        return "\n".join(map(printable, super().formatException(ei).split("\n")))
+
+
+class _Json(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": format_datetime(datetime.fromtimestamp(record.created, UTC)),
@@ -30,7 +37,7 @@ class _Json(logging.Formatter):
         return msgspec.json.encode(entry).decode()
 
 
-class _Text(logging.Formatter):
+class _Text(_Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         time = self.formatTime(record, "%H:%M:%S")
         return f"{time} {record.levelname.lower()}: {printable(record.message)}"

@@ -33,6 +33,7 @@ def test_firehose_prints_frames_readably(start_server):
         (" relay.example.com ", f"wss://relay.example.com{PATH}"),
         ("HTTPS://relay.example.com/", f"wss://relay.example.com{PATH}"),
         ("localhost:3000", f"ws://localhost:3000{PATH}"),
+        ("localhost:3000/é t", f"ws://localhost:3000/%C3%A9%20t{PATH}"),
         (f"ws://relay.example.com{PATH}?cursor=5", f"ws://relay.example.com{PATH}?cursor=5"),
     ],
 )

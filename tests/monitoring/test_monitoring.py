@@ -48,3 +48,9 @@ def test_a_log_entry_is_one_line_of_json_whatever_it_quotes():
     line = _Json().format(record)
     assert "\n" not in line
     assert json.loads(line)["message"] == "hello a\\u000ab\\u001b\\ud800"
+
+
+def test_a_traceback_is_text_whatever_its_error_quotes():
+    failure = (ValueError, ValueError("a\x1b\ud800"), None)
+    record = logging.LogRecord("pds", logging.ERROR, "", 0, "failed", (), failure)
+    assert json.loads(_Json().format(record))["traceback"] == "ValueError: a\\u001b\\ud800"
