@@ -86,7 +86,8 @@ class _Inbox:
         self._notify()
 
     async def _wait(self) -> None:
-        self._changed = self._changed or trio.Event()
+        if self._changed is None:
+            self._changed = trio.Event()
         await self._changed.wait()
 
     def _notify(self) -> None:
