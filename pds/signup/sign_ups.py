@@ -162,10 +162,7 @@ class SignUps:
         if with_session:
             started, tokens = self._sessions.opening(did)
             events.append(started)
-        try:
-            await self._journal.append(events, founding.versions)
-        except VersionConflict:
-            raise InvalidRequest(f"Another request is already changing {did}") from None
+        await self._append(did, events, founding.versions)
         try:
             await self._publisher.finish_sign_up(did)
         except OperationRefused:  # The directory would not have the DID, and the account is gone.
@@ -173,6 +170,16 @@ class SignUps:
                 await self._invites.give_back(invite, did, used_at=now)
             raise
         return SignedUp(did, founding.handle, founding.document, tokens)
+
+    async def _append(self, did: str, events: Sequence[Event], versions: Mapping[str, int]) -> None:
+        try:
+            await self._journal.append(events, versions)
+        except VersionConflict:
+            latest = await self._journal.log.version(did)
+            if latest == versions[did] or await find_account(self._db, did):
+                raise InvalidRequest(f"Another request is already changing {did}") from None
+            # The stream grew as the server tidied up after an earlier account of this DID.
+            await self._append(did, events, {**versions, did: latest})
 
     async def _check_unclaimed(self, founding: Founding, email: str | None) -> None:
         """To spare a doomed sign-up its hashing. Constraints settle any race."""

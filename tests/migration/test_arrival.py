@@ -2,9 +2,12 @@
 
 import pytest
 
+from pds.accounts.passwords import PasswordHasher
 from pds.identity.wiring import txt_lookup
 from pds.protocol import plc
 from pds.protocol.keys import PrivateKey
+from schema.events.base import SERVER
+from schema.events.blobs import BlobsPurged
 from tests.migration.repos import notes
 from tests.migration.traveller import CREATE_ACCOUNT, Traveller, status_of
 from tests.support.client import User, refusal
@@ -48,6 +51,23 @@ def test_a_did_has_one_account_but_may_come_back_after_deletion(server):
     traveller.bring(notes(3))
     traveller.settle_in()
     assert len(export(server, traveller.did).records) == 3
+
+
+def test_tidying_up_after_a_deletion_does_not_turn_the_returning_did_away(server, monkeypatch):
+    traveller = Traveller(server)
+    traveller.arrive()
+    server.admin.call("com.atproto.admin.deleteAccount", did=traveller.did)
+    hash_password = PasswordHasher.hash
+
+    async def tidy_up_and_hash(hasher, password):
+        async def decide():
+            return [BlobsPurged(did=traveller.did, at=server.clock.now(), actor=SERVER)]
+
+        await server.app.journal.execute(traveller.did, decide)
+        return await hash_password(hasher, password)
+
+    monkeypatch.setattr(PasswordHasher, "hash", tidy_up_and_hash)
+    assert status_of(traveller.arrive())["status"] == "deactivated"
 
 
 @pytest.mark.parametrize("named", [True, False])
