@@ -7,6 +7,8 @@ public address to the check and a private one to the connection.
 import socket
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
+from ipaddress import ip_address
 
 import httpcore
 import trio
@@ -18,10 +20,18 @@ Resolver = Callable[[str, int], Awaitable[Sequence[tuple[str, int]]]]
 """Turns a host and a port into (IP address, port) pairs. Raises OSError for an unknown host."""
 
 _SECONDS_BEFORE_NEXT_ADDRESS = 2.0
+_MAX_LOOKUPS = 100
+_lookup_threads = trio.lowlevel.RunVar[trio.CapacityLimiter | None]("lookup threads", None)
 
 
 async def system_resolver(host: str, port: int) -> list[tuple[str, int]]:
-    found = await trio.socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    """In threads of its own: a lookup outlives its deadline, and writes need the shared ones."""
+    with suppress(ValueError):
+        return [(str(ip_address(host)), port)]
+    if (threads := _lookup_threads.get()) is None:
+        _lookup_threads.set(threads := trio.CapacityLimiter(_MAX_LOOKUPS))
+    look_up = partial(socket.getaddrinfo, host, port, type=socket.SOCK_STREAM)
+    found = await trio.to_thread.run_sync(look_up, abandon_on_cancel=True, limiter=threads)
     return [(str(address[0]), port) for *_, address in found]
 
 

@@ -1,6 +1,9 @@
 import gzip
+import socket
+import threading
 
 import pytest
+import trio
 
 from pds.net.errors import FetchError, FetchRefused, FetchTimeout, ReplyTooLarge
 from pds.net.http import HttpClient
@@ -215,3 +218,19 @@ async def test_a_header_cannot_smuggle_another(client, server):
     with pytest.raises(FetchRefused):
         await client.request("GET", server.url, headers={"x-a": "1\r\nx-b: 2"})
     assert server.requests == []
+
+
+async def test_a_stuck_name_lookup_holds_none_of_the_shared_threads(monkeypatch):
+    released = threading.Event()
+
+    def stuck(*args, **options):
+        released.wait(30)
+        raise socket.gaierror
+
+    monkeypatch.setattr(socket, "getaddrinfo", stuck)
+    try:
+        with pytest.raises(FetchTimeout):
+            await HttpClient(allow_private=True).request("GET", "http://slow.test", timeout=0.05)
+        assert trio.to_thread.current_default_thread_limiter().borrowed_tokens == 0
+    finally:
+        released.set()
