@@ -20,6 +20,7 @@ from pds.postgres.embedded import embedded_postgres
 from scripts.measure import usage
 from scripts.measure.accounts import fill, sign_up
 from scripts.measure.load import drive, percentile
+from scripts.measure.long_log import add_commits
 from scripts.measure.report import figure, megabytes, print_machine, print_table, progress
 from scripts.measure.wire import Subscription
 from tests.support.processes import ServeProcess
@@ -27,7 +28,7 @@ from tests.support.processes import ServeProcess
 SETTINGS = {"PDS_RATE_LIMITS_ENABLED": "false"}
 REPO_RECORDS = 20_000, 200_000
 LOG_EVENTS = 100_000, 1_000_000
-LOG_WRITERS = 64
+LOG_ACCOUNTS = 32
 PAIRS = 7
 WRITES_A_TURN = 200
 
@@ -81,15 +82,9 @@ async def repo_growth(folder, scale):
 async def log_growth(folder, scale):
     sizes = [int(events * scale) for events in LOG_EVENTS]
     small, large = (ServeProcess(folder / name, SETTINGS) for name in ("small", "large"))
-    with small:
-        writers = [account.create_record for account in await sign_up(small.port, LOG_WRITERS)]
-        progress(f"Writing {sizes[0]:,} commits")
-        await drive(small.port, writers, requests=sizes[0])
+    await lengthen_log(small, sizes[0])
     shutil.copytree(small.folder / "data", large.folder / "data")
-    with large:
-        writers = [account.create_record for account in await sign_up(large.port, LOG_WRITERS)]
-        progress(f"Writing {sizes[1] - sizes[0]:,} more")
-        await drive(large.port, writers, requests=sizes[1] - sizes[0])
+    await lengthen_log(large, sizes[1] - sizes[0])
     starts = [statistics.median(start_seconds(each) for _ in range(3)) for each in (small, large)]
     with small, large:
         probes = [(s.port, (await sign_up(s.port, 1))[0].create_record) for s in (small, large)]
@@ -105,6 +100,13 @@ async def log_growth(folder, scale):
         each = [total[column] / size for total, size in zip(stored, sizes, strict=True)]
         rows.append([title, *map(figure, each), f"{each[1] / each[0]:.2f}x"])
     print_table(["Log", *(f"{size:,} events" for size in sizes), "Ratio"], rows)
+
+
+async def lengthen_log(server, commits):
+    with server:
+        accounts = await sign_up(server.port, LOG_ACCOUNTS)
+        progress(f"Writing {commits:,} commits")
+        add_commits(server.settings, [account.did for account in accounts], commits)
 
 
 def start_seconds(server):
