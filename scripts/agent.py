@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Enrol an agent on a PDS and publish a post. Needs httpx, pyjwt and cryptography.
 
-    scripts/agent.py http://localhost:2583 my-agent "Hello from my agent"
+    scripts/agent.py http://localhost:3000 my-agent "Hello from my agent"
 
 The key file is the agent's only credential. Run again with the same file to post as the same agent.
 """
@@ -95,7 +95,7 @@ def sha256(data: bytes) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Enrol an agent on a PDS and publish a post.")
-    parser.add_argument("server", help="the server's origin, such as http://localhost:2583")
+    parser.add_argument("server", help="the server's origin, such as http://localhost:3000")
     parser.add_argument("name", help="the first part of the agent's handle")
     parser.add_argument("text", help="what to post")
     parser.add_argument("--key", type=Path, default=Path("agent-key.pem"), help="made if absent")
