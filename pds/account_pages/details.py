@@ -48,7 +48,8 @@ def register_handle(
     @routes.form("/handle", costs="identity.updateHandle")
     async def change_handle(visit: Visit) -> Response:
         typed = tidy_handle(visit.typed("handle"))
-        wanted = typed if "." in typed else typed + domains[0]
+        ending = "." + visit.account.handle.partition(".")[2]
+        wanted = typed if "." in typed else typed + (ending if ending in domains else domains[0])
         handle = await changes.change_handle(visit.did, wanted, visit.actor)
         return visit.done(ACCOUNT, f"Your handle is now @{handle}.")
 

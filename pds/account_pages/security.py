@@ -110,6 +110,8 @@ def register_email_codes(routes: AccountRoutes, emails: EmailChanges) -> None:
     @routes.form("/security/email-codes/on", on="/security", recent=True)
     async def turn_on(visit: Visit) -> Response:
         await emails.update(visit.did, visit.actor, auth_factor=True)
+        # A browser that showed only the password could put a factor of its own in their place.
+        await routes.browsers.end_others(visit.session)
         return visit.done(_SECURITY, "Email codes are on.")
 
     @routes.page(off)

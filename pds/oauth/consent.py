@@ -21,7 +21,6 @@ from pds.oauth.tickets import Ticket, Tickets
 from pds.pages import csrf, links
 from pds.pages.browser_sessions import BrowserSessions, SignedIn
 from pds.pages.rendering import Pages, redirect
-from projections.accounts import find_account
 from projections.oauth_grants import find_grant
 
 PATH = "/oauth/authorize"
@@ -62,13 +61,15 @@ class Consent:
         form = await request.form
         ticket = self._open(form.get("request_uri", ""))
         if form.get("decision") != "allow":
+            if await find_grant(self.database, ticket.id):
+                raise AlreadyAnswered  # In another tab; a "no" now would leave the app connected.
             return await self._answer_error(ticket, "access_denied", "The user said no")
         if form.get("keep_email_private"):
             ticket = replace(ticket, request=ticket.request.without_email())
         for account in await self._eligible(ticket.request):
             if account.did == form.get("did"):
                 return await self._answer_code(ticket, account)
-        return await self._send_to_sign_in(ticket)
+        return self._send_to_sign_in(ticket)
 
     def _open(self, request_uri: str) -> Ticket:
         ticket = self.tickets.open(request_uri, self.clock.now())
@@ -101,7 +102,7 @@ class Consent:
         if not accounts and asked.prompt == "create":
             return redirect(links.sign_up_url(here))
         if not accounts:
-            return await self._send_to_sign_in(ticket)
+            return self._send_to_sign_in(ticket)
         return self.pages.render(
             "oauth/consent.html",
             form_action=None,  # It would also bind the redirects that the app itself makes.
@@ -115,13 +116,8 @@ class Consent:
             scope=await self.sets.expand(asked.scope),
         )
 
-    async def _send_to_sign_in(self, ticket: Ticket) -> Response:
-        hint = ticket.request.login_hint
-        # Apps hint with a DID, which its owner would not recognise.
-        if hint is not None and hint.startswith("did:"):
-            account = await find_account(self.database, hint)
-            hint = account.handle if account else None
-        return redirect(links.sign_in_url(self._address(ticket), hint))
+    def _send_to_sign_in(self, ticket: Ticket) -> Response:
+        return redirect(links.sign_in_url(self._address(ticket), ticket.request.login_hint))
 
     async def _eligible(self, asked: AuthorizationRequest) -> list[SignedIn]:
         """Whoever signed in for this request may answer it, whatever the app hinted."""

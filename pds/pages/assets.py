@@ -1,4 +1,4 @@
-"""The stylesheet, script and icon, at addresses that change with their content."""
+"""The stylesheet, scripts and icon, at addresses that change with their content."""
 
 import hashlib
 from functools import cache
@@ -10,6 +10,7 @@ PREFIX = "/account/assets"
 
 _TYPES = {
     "pages.css": "text/css; charset=utf-8",
+    "once.js": "text/javascript; charset=utf-8",
     "passkeys.js": "text/javascript; charset=utf-8",
     "submit.js": "text/javascript; charset=utf-8",
     "icon.svg": "image/svg+xml",

@@ -8,13 +8,14 @@ from quart import Response, request
 
 from eventstore.database import Reader
 from pds.accounts.logins import WrongLogin
-from pds.errors import Forbidden
+from pds.errors import Forbidden, InvalidRequest
 from pds.journal import Journal
 from pds.keyring import Keyring
 from pds.pages import wording
 from pds.pages.site import Site
 from projections.accounts import Account
 from projections.browser_sessions import SignedIn, browsers_of, sessions_with_tokens
+from projections.second_factors import has_second_factor
 from schema.events.base import Actor, Event
 from schema.events.browser_sessions import BrowserSessionEnded, BrowserSessionStarted
 
@@ -57,6 +58,10 @@ class BrowserSessions:
             require_not_taken_down(account)
             if account.password_hash != checked.password_hash:
                 raise WrongLogin
+            if list(proofs) == ["password"] and (
+                account.email_auth_factor or await has_second_factor(self._database, account.did)
+            ):
+                raise InvalidRequest("A second factor has just been turned on. Sign in again")
             now = self._journal.clock.now()
             started = BrowserSessionStarted(
                 did=account.did,

@@ -1,14 +1,16 @@
 """Signing in: a password and then any second factor, or a passkey by itself."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from quart import Blueprint, Response, request
 
 from eventstore.database import Reader
-from pds.accounts.logins import Logins
+from pds.accounts.identifiers import find_as_typed
+from pds.accounts.logins import Logins, WrongLogin
 from pds.errors import Refusal
 from pds.pages.browser_sessions import BrowserSessions, require_not_taken_down, visitor
 from pds.pages.limits import FormLimits
@@ -32,7 +34,7 @@ class SignInPages:
     logins: Logins
     factors: SecondFactors
     database: Reader
-    domain: str
+    domains: Sequence[str]
 
     def blueprint(self) -> Blueprint:
         routes = self.pages.blueprint("sign_in", __name__)
@@ -71,12 +73,8 @@ class SignInPages:
 
     async def _take_password(self) -> Response:
         form = await request.form
-        identifier = form.get("identifier", "").strip()
-        if identifier.lstrip("@").replace("-", "").isalnum():
-            identifier += self.domain  # The sign-up form, and so a password manager, has no ending.
         try:
-            await self.limits.charge(_LOGIN, login=identifier)
-            account = await self.logins.check_main_password(identifier, form.get("password", ""))
+            account = await self._check_login(form.get("identifier", ""), form.get("password", ""))
             require_not_taken_down(account)
             try:
                 await self.logins.check_second_factor(account, None)
@@ -88,6 +86,24 @@ class SignInPages:
             return await self._finish(account, ["password"])
         except Refusal as refusal:
             return await self._first_step(refusal)
+
+    async def _check_login(self, typed: str, password: str) -> Account:
+        async def check(identifier: str) -> Account:
+            await self.limits.charge(_LOGIN, login=identifier)
+            return await self.logins.check_main_password(identifier, password)
+
+        *others, last = await self._meanings(typed.strip())
+        for identifier in others:
+            with suppress(WrongLogin):
+                return await check(identifier)
+        return await check(last)
+
+    async def _meanings(self, typed: str) -> list[str]:
+        """The sign-up form, and so a password manager, has a handle without its ending."""
+        if not typed.lstrip("@").replace("-", "").isalnum():
+            return [typed]
+        handles = [typed + domain for domain in self.domains]
+        return [each for each in handles if await find_as_typed(self.database, each)] or handles[:1]
 
     async def _take_code(self) -> Response:
         form = await request.form

@@ -52,7 +52,7 @@ def install(app: App) -> None:
         logins=logins(app),
         factors=second_factors(app),
         database=app.database,
-        domain=domains[0],
+        domains=domains,
     )
     sign_up = SignUpPages(
         pages=pages(app),

@@ -85,6 +85,7 @@ def test_a_double_click_gives_one_grant_and_still_reaches_the_app(server, app, u
     assert first == second
     assert "already been answered" in page.press("Allow", did=other.did).text
     succeeded(app.redeem(second["code"]))
+    assert "already been answered" in page.press("Deny").text
     assert "already been answered" in page.press("Allow", did=user.did).text
     succeeded(app.submit("revoke", token=app.access_token))
     assert "already been answered" in page.press("Allow", did=user.did).text

@@ -104,6 +104,24 @@ def test_a_passkey_signs_in_alone_or_after_the_password(server, user, page, auth
     assert "Last used" in page.inner_text("main")
 
 
+def test_a_second_click_does_not_send_a_form_again(server, user, page):
+    type_password(page, server, user)
+    page.goto(f"{server.url}/account/app-password")
+    page.get_by_label("Name").fill("tool")
+    with page.expect_navigation():
+        held_back = page.get_by_role("button", name="Create app password").evaluate(
+            """(button) => {
+                const seen = [];
+                addEventListener("submit", (event) => seen.push(event.defaultPrevented));
+                button.click();
+                button.click();
+                return seen;
+            }"""
+        )
+    assert held_back == [False, True]
+    assert page.locator(".secret").count() == 1
+
+
 def test_the_other_pages_fit_a_phone(server, page):
     user = server.sign_up("a-long-handle-name", email="a.rather.long.address@mail.example.com")
     connect(server, user, "atproto transition:generic transition:email")

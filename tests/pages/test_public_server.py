@@ -66,3 +66,14 @@ def test_the_form_and_the_api_share_one_allowance_of_guesses(server):
     assert [form.press("Sign in", **guess).status for _ in range(2)] == [400, 429]
     neighbour = ThroughProxy(server, "192.0.2.3").open("/account/sign-in")
     assert neighbour.press("Sign in", **guess).status == 400
+
+
+def test_a_name_without_its_ending_works_under_every_domain(server):
+    code = server.admin.call("com.atproto.server.createInviteCode", useCount=2)["code"]
+    for number, ending in enumerate((".pds.example.com", ".example.org")):
+        password = f"password {number}"
+        server.sign_up(f"kim{number}", handle=f"kim{ending}", password=password, inviteCode=code)
+        form = ThroughProxy(server, "192.0.2.4").open("/account/handle")
+        page = form.press("Sign in", identifier="Kim", password=password)
+        assert f"@kim{ending}" in page.text
+    assert "now @lee.example.org" in page.press("Change handle", handle="lee").text

@@ -3,7 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import trio
 
+from pds.accounts.wiring import logins
 from tests.second_factor.enrolment import (
     RECOVERY_CODE,
     add_authenticator,
@@ -57,6 +59,16 @@ def test_the_first_factor_signs_out_browsers_that_showed_only_the_password(serve
         "/account/sign-in",
         "/account",
     )
+
+
+def test_a_sign_in_that_the_first_factor_overtakes_is_refused(server, user, visitor, monkeypatch):
+    async def add_one_just_after_the_check(did, token):
+        await trio.to_thread.run_sync(add_authenticator, server, visitor)
+        return False
+
+    monkeypatch.setattr(logins(server.app), "second_factors", [add_one_just_after_the_check])
+    page = Visitor(server).sign_in(user)
+    assert (page.status, page.visitor.open("/account").path) == (400, "/account/sign-in")
 
 
 def test_an_app_password_needs_no_code(server, user, visitor):
@@ -204,7 +216,9 @@ def test_the_operator_can_let_a_locked_out_owner_back_in(server, user, visitor):
 def test_email_codes_guard_the_pages_until_turned_off_with_one(server, user, visitor):
     page = visitor.open("/account/security").follow("Confirm your email first")
     page.press("Send the code").press("Confirm", code=emailed_code(server, user.email))
+    earlier = Visitor(server).sign_in(user).visitor
     page = visitor.open("/account/security").press("Turn on: email codes")
+    assert earlier.open("/account").path == "/account/sign-in"
     asked = second_step(server, user)
     assert asked.press("Continue", code="AAAAA-AAAAA").status == 400
     assert asked.press("Continue", code=emailed_code(server, user.email)).path == "/account"
