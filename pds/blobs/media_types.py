@@ -20,9 +20,10 @@ _USUAL_NAMES = {
     "audio/x-wav": "audio/wav",
 }
 
-# Video and captions that the Bluesky app posts and the library does not know.
+# Video and captions that the library does not know, or takes for audio.
 _UNLISTED = {
     re.compile(rb"....ftyp(?:iso[2-9m]|avc1|dash|mp4[12])", re.DOTALL): "video/mp4",
+    re.compile(rb"OggS.{24}\x80theora", re.DOTALL): "video/ogg",
     re.compile(rb"(?:\xef\xbb\xbf)?WEBVTT(?:\s|\Z)"): "text/vtt",
 }
 
@@ -34,10 +35,11 @@ def declared_type(content_type: str | None) -> str:
 
 
 def sniffed_type(head: bytes) -> str | None:
+    for start, name in _UNLISTED.items():
+        if start.match(head):
+            return name
     try:
         found: str | None = filetype.guess_mime(head[:SNIFF_BYTES])
     except IndexError:
         return None  # Some of its matchers read past the end of a very short file.
-    if found is None:
-        return next((name for start, name in _UNLISTED.items() if start.match(head)), None)
-    return _USUAL_NAMES.get(found, found)
+    return _USUAL_NAMES.get(found, found) if found else None

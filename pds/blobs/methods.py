@@ -10,6 +10,7 @@ from pds.auth.caller import AGENT, SERVICE, SESSION, Caller
 from pds.blobs.backend import BlobMissing
 from pds.blobs.media_types import declared_type
 from pds.blobs.references import blob_json
+from pds.blobs.spool import file_body
 from pds.blobs.store import BlobStore
 from pds.blobs.uploads import Uploads
 from pds.errors import InvalidRequest
@@ -46,7 +47,7 @@ def register(xrpc: Router, database: Reader, store: BlobStore, uploads: Uploads)
     async def upload_blob(caller: Caller, request: Request) -> dict[str, Any]:
         declared = declared_type(request.content_type)
         caller.require_blob(declared)
-        chunks = request.chunks(uploads.limit)
+        chunks = file_body(request, uploads.limit)
         blob = await uploads.receive(caller.account, chunks, declared, caller.actor)
         return {"blob": blob_json(format_cid(Cid(blob.cid)), blob.mime_type, blob.size)}
 

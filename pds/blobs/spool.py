@@ -13,8 +13,9 @@ import trio
 
 from pds.blobs.backend import StoreFailure
 from pds.blobs.media_types import SNIFF_BYTES
-from pds.errors import TooLarge
+from pds.errors import InvalidRequest, TooLarge
 from pds.protocol.cid import Cid, raw_cid_from_digest
+from pds.xrpc.request import Request
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ async def spool(
             async for chunk in chunks:
                 size += len(chunk)
                 if size > limit:
-                    raise too_large(limit)
+                    raise TooLarge(f"The upload is over this server's limit of {limit} bytes")
                 head += chunk[: SNIFF_BYTES - len(head)]
                 pending += chunk
                 if len(pending) >= _WRITE_BYTES:
@@ -64,8 +65,11 @@ async def spool(
             await trio.Path(name).unlink(missing_ok=True)
 
 
-def too_large(limit: int) -> TooLarge:
-    return TooLarge(f"The blob is larger than this server's limit of {limit} bytes")
+def file_body(request: Request, limit: int) -> AsyncIterable[bytes]:
+    """A compressed body is refused, or it would be taken for the file itself."""
+    if request.headers.get("content-encoding", "").strip().lower() not in ("", "identity"):
+        raise InvalidRequest("Send the file as it is, without a Content-Encoding")
+    return request.chunks(limit)
 
 
 def remove_abandoned(directory: Path) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from eventstore.database import Reader
 from pds.auth.caller import AGENT, FULL_ACCESS, OAUTH, PUBLIC, SESSION, Caller
+from pds.blobs.spool import file_body
 from pds.errors import InvalidRequest
 from pds.identity.control import DidControl
 from pds.migration.importer import Importer
@@ -40,7 +41,7 @@ def register(
         caller.require_account("repo", "manage")
         if not settings.accepting:
             raise InvalidRequest("This server is not accepting repo imports")
-        await importer.receive(caller.account, request.chunks(settings.max_bytes), caller.actor)
+        await importer.receive(caller.account, file_body(request, settings.max_bytes), caller.actor)
 
     @xrpc.query("com.atproto.server.checkAccountStatus", auth=SESSION | AGENT)
     async def check_account_status(caller: Caller) -> dict[str, Any]:

@@ -12,6 +12,8 @@ HEADS = {
     b"\0\0\0\x20ftypisom\0\0\2\0isomiso2avc1mp41": "video/mp4",
     b"\0\0\0\x18ftypiso5\0\0\2\0iso6dash": "video/mp4",
     b"\0\0\0\x14ftypqt  \0\0\0\0qt  ": "video/quicktime",
+    b"OggS" + bytes(24) + b"\x80theora": "video/ogg",
+    b"OggS" + bytes(24) + b"OpusHead": "audio/ogg",
     b"RIFF\0\0\0\0WAVEfmt ": "audio/wav",
     b"%PDF-1.7\n": "application/pdf",
     b"WEBVTT\n\n00:00.000 --> 00:01.000\nHello": "text/vtt",

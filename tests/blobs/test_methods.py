@@ -1,3 +1,4 @@
+import gzip
 import random
 from concurrent.futures import ThreadPoolExecutor
 
@@ -162,3 +163,12 @@ def test_blobs_in_a_bucket(start_server, s3_settings):
     assert f"blocks/{user.did}/{cid_of(used)}" in listing
     assert cid_of(unused) not in listing
     assert server.verify() == []
+
+
+@pytest.mark.parametrize("method", ["uploadBlob", "importRepo"])
+def test_a_compressed_body_is_not_taken_for_the_file(user, method):
+    headers = {"content-type": "image/png", "content-encoding": "gzip"}
+    body = gzip.compress(PNG)
+    response = user.request("POST", f"com.atproto.repo.{method}", content=body, headers=headers)
+    assert refusal(response) == (400, "InvalidRequest")
+    assert "Content-Encoding" in response.json()["message"]
