@@ -1,19 +1,31 @@
-"""Finds the server that an account is leaving, from its handle or DID."""
+"""What the network says of an account that is moving, and of the server that it is leaving."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from urllib.parse import urlsplit
+
+import msgspec
 
 from pds.errors import OperatorError
 from pds.identity.did_web import fetch_web_document
 from pds.identity.dns import DnsTxtLookup
-from pds.identity.errors import HandleNotFound
+from pds.identity.errors import DidNotFound, HandleNotFound
 from pds.identity.handle_lookup import HandleLookup
 from pds.identity.handle_rules import normalize_handle
 from pds.identity.remote_directory import RemoteDirectory
+from pds.identity.rotation_keys import living_data
+from pds.migration.client.remote import Remote, decode_reply
+from pds.migration.client.transfer import describe
 from pds.net.http import HttpClient
+from pds.protocol.did_document import DidDocument
+from pds.protocol.plc import DidData
+from pds.protocol.syntax import Did
 
 _SECONDS = 20
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class _ResourceMetadata(msgspec.Struct):
+    authorization_servers: list[str]
 
 
 class Locator:
@@ -42,9 +54,26 @@ class Locator:
             )
         return others[-1]
 
-    async def rotation_keys(self, did: str) -> Sequence[str]:
-        data = (await self._directory.last_operation(did)).data
-        return data.rotation_keys if data else ()
+    async def plc_data(self, did: str) -> DidData:
+        return living_data(await self._directory.last_operation(did))
+
+    async def web_document(self, did: str) -> DidDocument:
+        """An empty one if the owner's edit has left it unreadable."""
+        try:
+            return await fetch_web_document(self._http, did, _SECONDS)
+        except DidNotFound:
+            return DidDocument(Did(did), {})
+
+    async def handle_domains(self, server: Remote) -> tuple[str, ...]:
+        """Behind an entryway, such as bsky.social, a server does not list the entryway's."""
+        domains = (await describe(server)).available_user_domains
+        url = f"{server.url}/.well-known/oauth-protected-resource"
+        reply = await self._http.request("GET", url, timeout=_SECONDS, trusted=True)
+        with suppress(OperatorError):
+            for issuer in decode_reply(url, reply, _ResourceMetadata).authorization_servers[:1]:
+                if issuer != server.url:
+                    domains += (await describe(Remote(self._http, issuer))).available_user_domains
+        return domains
 
     async def _did_of(self, handle: str) -> str:
         if "@" in handle:

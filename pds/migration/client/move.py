@@ -11,6 +11,9 @@ from typing import Any, Protocol
 import msgspec
 
 from pds.errors import OperatorError
+from pds.identity.did_web import document_url
+from pds.migration.client.documents import Credentials, moved_plc_data, moved_web_document
+from pds.migration.client.locate import Locator
 from pds.migration.client.remote import Remote, RemoteError, Session, decode_reply
 from pds.migration.client.transfer import (
     Description,
@@ -31,10 +34,6 @@ _CREDENTIALS = "com.atproto.identity.getRecommendedDidCredentials"
 class Terminal(Display, Protocol):
     def ask(self, question: str) -> str | None:
         """None if nobody is there to answer."""
-
-
-class RotationKeys(Protocol):
-    async def rotation_keys(self, did: str) -> Sequence[str]: ...
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -71,12 +70,12 @@ class _Signed(msgspec.Struct):
 
 class Move:
     def __init__(
-        self, request: Request, old: Remote, new: Remote, directory: RotationKeys, user: Terminal
+        self, request: Request, old: Remote, new: Remote, locator: Locator, user: Terminal
     ) -> None:
         self._request = request
         self._old = old
         self._new = new
-        self._directory = directory
+        self._locator = locator
         self._user = user
 
     async def run(self, folder: Path) -> list[Count]:
@@ -113,23 +112,27 @@ class Move:
             "password": self._request.old_password,
             "allowTakendown": True,
         }
-        code = self._request.sign_in_code
-        if code is None:
-            try:
-                return await self._old.open_session(_CREATE_SESSION, body)
-            except RemoteError as error:
-                if error.name != "AuthFactorTokenRequired":
-                    raise
-            code = self._user.ask("Sign-in code for the old server")
-            if code is None:
-                raise OperatorError("The old server wants a code: run again with --sign-in-code")
-        return await self._old.open_session(_CREATE_SESSION, body | {"authFactorToken": code})
+        if code := self._request.sign_in_code:
+            return await self._old.open_session(_CREATE_SESSION, body | {"authFactorToken": code})
+        return await self._sign_in(self._old, body, "run this again with --sign-in-code")
+
+    async def _sign_in(self, server: Remote, body: dict[str, Any], advice: str) -> Session:
+        """`advice` is for when the server wants a second factor and nobody is there to ask."""
+        try:
+            return await server.open_session(_CREATE_SESSION, body)
+        except RemoteError as error:
+            if error.name != "AuthFactorTokenRequired":
+                raise
+        code = self._user.ask(f"Sign-in code for {server.url}")
+        if not code:
+            raise OperatorError(f"{server.url} wants a sign-in code: {advice}")
+        return await server.open_session(_CREATE_SESSION, body | {"authFactorToken": code})
 
     async def _sign_in_to_new(self, old: Session) -> None:
         password = self._request.new_password
         try:
             body = {"identifier": old.did, "password": password}
-            await self._new.open_session(_CREATE_SESSION, body)
+            await self._sign_in(self._new, body, "run this at a terminal")
             self._user.say(f"The account already exists on {self._new.url}; carrying on.")
             return
         except RemoteError as error:
@@ -152,14 +155,16 @@ class Move:
         except RemoteError as error:
             if "already" not in error.message:
                 raise
-            hint = "If an earlier run made this account, give the new password that it used"
-            raise OperatorError(f"{error}. {hint}") from None
+            raise OperatorError(
+                f"{error}. If an earlier run made this account, give the new password that it "
+                "used; if not, choose another --handle or --email"
+            ) from None
         self._user.say(f"Created {created.handle} on {self._new.url}, not yet active.")
 
     async def _choose_handle(self, handle: str, new: Description) -> str:
         """A domain of one's own moves along; a name that the old server lent does not."""
-        old = await describe(self._old)
-        if handle.endswith(old.available_user_domains) and new.available_user_domains:
+        lent = await self._locator.handle_domains(self._old)
+        if handle.endswith(lent) and new.available_user_domains:
             return handle.partition(".")[0] + new.available_user_domains[0]
         return handle
 
@@ -175,20 +180,21 @@ class Move:
             )
 
     async def _move_identity(self, did: str) -> None:
-        wanted = await self._new.query(_CREDENTIALS, dict[str, Any])
+        wanted = await self._new.query(_CREDENTIALS, Credentials)
         if not did.startswith("did:plc:"):
-            wanted.pop("rotationKeys", None)
-            for line in msgspec.json.format(msgspec.json.encode(wanted)).decode().split("\n"):
+            document = moved_web_document(await self._locator.web_document(did), wanted)
+            for line in msgspec.json.format(msgspec.json.encode(document)).decode().split("\n"):
                 self._user.say(line)
             raise OperatorError(
-                f"The data is copied. Put the values above in the document of {did}, "
+                f"The data is copied. Publish the document above at {document_url(did)}, "
                 f"then run this again with --from {self._old.url}"
             )
-        keys = [*await self._own_rotation_keys(did), *wanted.get("rotationKeys", ())]
-        wanted["rotationKeys"] = list(dict.fromkeys(keys))
+        own_keys = await self._own_rotation_keys(did)
+        token = await self._plc_token()
+        data = moved_plc_data(await self._locator.plc_data(did), wanted, own_keys)
         reply = await self._old.call(
             "com.atproto.identity.signPlcOperation",
-            wanted | {"token": await self._plc_token()},
+            data.to_json() | {"token": token},
             repeatable=False,
         )
         signed = decode_reply(f"{self._old.url} answered signPlcOperation", reply, _Signed)
@@ -198,15 +204,16 @@ class Move:
         self._user.say(f"{did} now points to {self._new.url}.")
 
     async def _own_rotation_keys(self, did: str) -> list[str]:
-        """The recovery keys that the owner added, which must stay ahead of any server's."""
+        """The recovery keys that the owner added."""
         try:
-            servers = (await self._old.query(_CREDENTIALS, dict[str, Any])).get("rotationKeys", ())
+            servers = (await self._old.query(_CREDENTIALS, Credentials)).rotation_keys
         except RemoteError as error:
             if error.name != "InvalidToken":
                 raise
             self._user.say("The old server will not name its rotation keys, so all are replaced.")
             return []
-        return [key for key in await self._directory.rotation_keys(did) if key not in servers]
+        listed = (await self._locator.plc_data(did)).rotation_keys
+        return [key for key in listed if key not in servers]
 
     async def _plc_token(self) -> str:
         if self._request.plc_token:

@@ -91,8 +91,7 @@ class Remote:
 
     async def call(self, method: str, body: object = None, *, repeatable: bool = True) -> Reply:
         return await self._retrying(
-            lambda token: self._send("POST", method, token, json=body),
-            _PAUSES if repeatable else (),
+            lambda token: self._send("POST", method, token, json=body), repeatable=repeatable
         )
 
     async def download(
@@ -144,9 +143,9 @@ class Remote:
         return await self._retrying(attempt)
 
     async def _retrying(
-        self, attempt: Callable[[str | None], Awaitable[T]], pauses: tuple[float, ...] = _PAUSES
+        self, attempt: Callable[[str | None], Awaitable[T]], *, repeatable: bool = True
     ) -> T:
-        remaining, renewed = list(pauses), False
+        remaining, renewed = list(_PAUSES) if repeatable else [], False
         while True:
             session = self._session
             try:
