@@ -85,7 +85,8 @@ def restore(env: Env, files: Sequence[Path], until: str | None, check: bool) -> 
     sealed = chain[-1].secrets(_passphrase(env, confirm=False))
     for archive in chain:
         archive.check()
-    _check_moment(chain[0], moment)
+    if moment is not None:
+        _check_moment(chain, moment)
     if check:
         click.echo(
             f"Intact: {printable(newest.hostname)} as of {format_datetime(newest.created_at)}."
@@ -149,11 +150,17 @@ def _check_destination(file: Path, since: Path | None, force: bool) -> None:
         raise OperatorError(f"{file} already exists; choose another name, or pass --force")
 
 
-def _check_moment(full: Archive, moment: Moment | None) -> None:
-    if moment is not None and is_after(first := next(full.rows())[0], moment):
+def _check_moment(chain: Sequence[Archive], moment: Moment) -> None:
+    if is_after(first := next(chain[0].rows())[0], moment):
         raise OperatorError(
             f"--until is before the log's first event, which is position {first.position} "
             f"at {format_datetime(first.time)}"
+        )
+    end, taken = chain[-1].manifest.head.position, chain[-1].manifest.created_at
+    if moment > end if isinstance(moment, int) else moment > taken:
+        _warn(
+            f"--until is after the end of {chain[-1].path}, which was taken at "
+            f"{format_datetime(taken)} and ends at position {end}"
         )
 
 

@@ -12,7 +12,10 @@ from schema.events.repo import RepoCommit, RepoPartImported
 
 
 def is_after(entry: Entry, moment: Moment) -> bool:
-    return entry.time > moment if isinstance(moment, datetime) else entry.position > moment
+    if isinstance(moment, int):
+        return entry.position > moment
+    # Times are shown to the millisecond, and one copied from an entry must include it.
+    return entry.time.replace(microsecond=entry.time.microsecond // 1000 * 1000) > moment
 
 
 class Cutoff:

@@ -63,6 +63,13 @@ def test_a_moment_that_cannot_be_reached(backup, new_machine, moment, words):
     assert_refused_everywhere(new_machine, backup, "--until", moment, words=words)
 
 
+def test_a_moment_that_the_files_do_not_reach_is_pointed_out(backup, new_machine):
+    end = Archive(backup).manifest.head.position
+    for moment, warned in ((end, False), (end + 1, True), ("2999-01-01", True)):
+        result = new_machine.try_restore(backup, "--check", "--until", moment)
+        assert (result.exit_code, f"ends at position {end}" in result.stderr) == (0, warned)
+
+
 def test_a_server_is_not_restored_over(server, backup):
     before = server.events()
     assert_refused(run_pds("restore", backup, **server.env), "is not empty")

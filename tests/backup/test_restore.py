@@ -142,7 +142,8 @@ def test_increments_hold_only_what_is_new_and_erase_again(lost, new_machine, tmp
 def test_until_leaves_out_what_came_later(lost, new_machine, tmp_path, by):
     user = lost.sign_up()
     user.create({"text": "before"})
-    moment = head(lost) if by == "position" else lost.clock.now().isoformat()
+    position, time, *_ = lost.cli("log").output.splitlines()[-1].split()
+    moment = position if by == "position" else time
     user.create({"text": "after"})
     latecomer = lost.sign_up()
     consumer = Mirror(lost)
