@@ -4,7 +4,7 @@ import os
 import socket
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import accumulate
 from typing import NoReturn
 
@@ -19,6 +19,7 @@ from eventstore.log import EventLog
 from projections.process_metrics import database_totals, fresh_reports, leave_report
 
 _REPORT_SECONDS = 10
+_PATIENCE_SECONDS = 5.0  # Half of what Prometheus and the Dockerfile's check allow.
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 
 
@@ -31,6 +32,15 @@ class Calls(msgspec.Struct):
 class Report(msgspec.Struct):
     calls: dict[str, Calls]
     gauges: dict[str, float]
+
+
+@contextmanager
+def expecting_postgres() -> Iterator[None]:
+    """A Postgres that is frozen or stuck on its disk keeps its connections open."""
+    with trio.move_on_after(_PATIENCE_SECONDS) as waiting:
+        yield
+    if waiting.cancelled_caught:
+        raise DatabaseUnavailable("Postgres does not answer")
 
 
 class Metrics:
@@ -59,8 +69,10 @@ class Metrics:
         # Left first and read back, so that no counter runs backwards from scrape to scrape.
         up = GaugeMetricFamily("pds_database_up", "Whether Postgres answers.")
         try:
-            await self._leave_report()
-            families = [up, *await self._totals(), *self._per_process(await self._all_reports())]
+            with expecting_postgres():
+                await self._leave_report()
+                totals, reports = await self._totals(), await self._all_reports()
+            families = [up, *totals, *self._per_process(reports)]
             up.add_metric([], 1)
         except DatabaseUnavailable:
             families = [up, *self._per_process({self._process: self._report()})]

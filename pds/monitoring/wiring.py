@@ -9,7 +9,7 @@ from pds.app import App
 from pds.auth.caller import PUBLIC
 from pds.auth.wiring import admin_password
 from pds.firehose.wiring import firehose
-from pds.monitoring.metrics import Metrics
+from pds.monitoring.metrics import Metrics, expecting_postgres
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +24,8 @@ def install(app: App) -> None:
 
     @app.xrpc.query("_health", auth=PUBLIC)
     async def health() -> dict[str, str]:
-        await app.log.head()
+        with expecting_postgres():
+            await app.log.head()
         return {"version": version}
 
     routes = Blueprint("monitoring", __name__)

@@ -53,7 +53,8 @@ def test_a_secret_in_the_settings_is_rotated_to_the_one_the_operator_names(start
     server = start_server()
     user = server.sign_up()
     assert "PDS_NEXT_MASTER_SECRET" in server.cli("keys", "rotate").stderr
-    assert "at least 32" in server.cli("keys", "rotate", PDS_NEXT_MASTER_SECRET="short").stderr
+    short = server.cli("keys", "rotate", PDS_NEXT_MASTER_SECRET="short")
+    assert "PDS_NEXT_MASTER_SECRET must be at least 32" in short.stderr
     assert server.cli("keys", "rotate", PDS_NEXT_MASTER_SECRET=NEW_SECRET).exit_code == 0
 
     server.restart(PDS_NEXT_MASTER_SECRET=NEW_SECRET)

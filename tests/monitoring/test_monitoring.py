@@ -1,6 +1,7 @@
 import json
 import logging
 
+import psycopg
 from prometheus_client.parser import text_string_to_metric_families
 
 from pds.monitoring.logs import _Json
@@ -41,6 +42,15 @@ def test_health_and_metrics_reflect_postgres(start_server, postgres):
     postgres.drop_database(server.database_url)
     assert refusal(server.get("_health"))[0] == 503
     assert [s.value for s in scrape(server) if s.name == "pds_database_up"] == [0]
+
+
+def test_a_postgres_that_hangs_counts_as_down(server, monkeypatch):
+    with monkeypatch.context() as patch, psycopg.connect(server.database_url) as connection:
+        patch.setattr("pds.monitoring.metrics._PATIENCE_SECONDS", 0.1)
+        connection.execute("LOCK TABLE events")
+        assert refusal(server.get("_health"))[0] == 503
+        assert [s.value for s in scrape(server) if s.name == "pds_database_up"] == [0]
+    assert total(scrape(server), "pds_database_up") == 1
 
 
 def test_a_log_entry_is_one_line_of_json_whatever_it_quotes():
