@@ -116,3 +116,12 @@ async def dids_to_purge(db: Reader) -> list[str]:
 
 async def awaits_purge(db: Reader, did: str) -> bool:
     return bool(await db.rows("SELECT true FROM blob_purges WHERE did = $1", did))
+
+
+async def all_missing_blobs(db: Reader) -> list[tuple[str, str, str]]:
+    """As `missing_blobs`, for every account and with its DID first."""
+    sql = """
+        SELECT DISTINCT ON (did, cid) did, cid, collection || '/' || rkey FROM record_blobs r
+        WHERE NOT EXISTS (SELECT FROM blobs b WHERE b.did = r.did AND b.cid = r.cid AND NOT expired)
+        ORDER BY did, cid, collection, rkey"""
+    return await db.rows(sql)

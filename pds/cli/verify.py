@@ -7,6 +7,7 @@ from pds.cli.running import progress_bar, with_app
 from pds.errors import OperatorError
 from pds.terminal import printable
 from pds.verification import find_faults
+from projections.blob_queries import all_missing_blobs
 
 
 @click.command()
@@ -16,6 +17,10 @@ async def verify(app: App) -> None:
     total = await app.log.count()
     with progress_bar("Verifying", total) as advance:
         faults = await find_faults(app, advance)
+    # No fault: an account that is moving in has such records, and only its owner can mend them.
+    for did, cid, path in await all_missing_blobs(app.database):
+        warning = f"Warning: at://{did}/{path} refers to {cid}, which its owner must upload"
+        click.echo(printable(warning), err=True)
     for fault in faults:
         click.echo(printable(fault))
     if faults:

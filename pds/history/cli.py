@@ -80,9 +80,10 @@ async def revert(
     with progress_bar("Reverting", len(plan.undos)) as advance:
         outcome = await Reverter(app.journal, repo_writer(app), did).apply(plan.undos, advance)
     await _print_missing_blobs(app.database, did, plan, known=gone)
+    only = "".join(f" --collection {collection}" for collection in collections)
     click.echo(
         f"Reverted {_count(outcome.reverted, 'record')} in {_count(outcome.commits, 'commit')}. "
-        f"To undo this: pds revert {did} --to {plan.head}"
+        f"To undo this: pds revert {did} --to {plan.head}{only}"
     )
     if (now := await find_account(app.database, did)) and now.status:
         click.echo(f"The account is {now.status}; relays will catch up once it is active.")

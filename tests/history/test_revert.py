@@ -83,9 +83,14 @@ def test_other_collections_and_accounts_are_left_alone(server, user):
     put(user, "spam", "spam")
     put(other, "kept", "kept")
     user.create(collection="com.example.other")
-    server.cli("revert", f" @{user.handle.upper()}", "--to", position, "--collection", NOTES, "-y")
+    options = ["--to", position, "--collection", NOTES, "-y"]
+    result = server.cli("revert", f" @{user.handle.upper()}", *options)
     assert records_of(user) == {}
     assert len(records_of(user, "com.example.other")) == len(records_of(other)) == 1
+
+    user.create(collection="com.example.other")
+    server.cli(*result.output.partition("To undo this: pds ")[2].split(), "-y")
+    assert (list(records_of(user)), len(records_of(user, "com.example.other"))) == (["spam"], 2)
 
 
 def test_a_dry_run_names_each_change_and_the_credential_that_made_it(server, user):
@@ -148,7 +153,10 @@ def test_a_blob_comes_back_if_it_is_still_stored_and_is_named_if_not(start_serve
     assert download(server, user.did, kept).content == b"still there"
     missing = user.query("com.atproto.repo.listMissingBlobs")["blobs"]
     assert [blob["cid"] for blob in missing] == [cid_of(gone)]
-    assert server.verify() == []
+    verified = server.cli("verify")
+    assert verified.exit_code == 0
+    [warning] = verified.stderr.splitlines()
+    assert f"at://{user.did}/{NOTES}/gone refers to {cid_of(gone)}" in warning
 
 
 @pytest.mark.parametrize("pause", ["deactivated", "takendown"])
