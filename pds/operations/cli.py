@@ -11,7 +11,7 @@ import trio
 from pds.blobs.settings import BlobSettings
 from pds.clock import Clock
 from pds.config.env import Env
-from pds.config.env_file import format_env, read_env_file, write_private_file
+from pds.config.env_file import find_env_file, format_env, read_env_file, write_private_file
 from pds.config.settings import Settings
 from pds.errors import OperatorError
 from pds.identity.settings import IdentitySettings
@@ -33,7 +33,9 @@ from pds.relays.wiring import crawler_urls
 @click.option("--email-from", default="", help="The sender of mail. [default: noreply@HOSTNAME]")
 @click.option("--data-directory", default="", help="[default: ./data]")
 @click.option("--database-url", default="", help="An external Postgres. [default: embedded]")
-@click.option("--output", type=click.Path(path_type=Path), default="pds.env", show_default=True)
+@click.option(
+    "--output", type=click.Path(path_type=Path), help="[default: the settings file, or pds.env]"
+)
 @click.option("--force", is_flag=True, help="Change an existing file, keeping its other settings.")
 @click.pass_obj
 def init(
@@ -45,10 +47,13 @@ def init(
     email_from: str,
     data_directory: str,
     database_url: str,
-    output: Path,
+    output: Path | None,
     force: bool,
 ) -> None:
     """Write the settings for a public HOSTNAME to pds.env."""
+    # A new pds.env would hide a .env, with its database and secrets, or be hidden by a named file.
+    named: Path | None = click.get_current_context().find_root().params["env_file"]
+    output = output or named or find_env_file() or Path("pds.env")
     exists = os.path.lexists(output)
     if exists and not force:
         raise OperatorError(f"{output} already exists; edit it, or pass --force to change it")
@@ -67,6 +72,14 @@ def init(
     except OSError as error:
         raise OperatorError(f"cannot write {output}: {error.strerror}") from None
 
+    folder = Path(values["PDS_DATA_DIRECTORY"])
+    was_local = env.text("PDS_HOSTNAME", "localhost").lower() == "localhost"
+    if was_local and "PDS_DATABASE_URL" not in values and os.path.exists(folder / "postgres"):
+        click.echo(
+            f"Warning: {folder} already holds a server. Accounts made on localhost would go "
+            "public, with DIDs that the network cannot resolve; to start afresh, move it away.",
+            err=True,
+        )
     wildcards = (f"*{domain}" for domain in values["PDS_SERVICE_HANDLE_DOMAINS"].split(","))
     click.echo(
         f"Wrote {output}. Next:\n"
@@ -104,7 +117,11 @@ async def diagnose(env: Env, world: World) -> dict[str, list[Finding]]:
     if isinstance(blobs, Path) and not blobs.is_relative_to(settings.data_directory):
         folders.append(blobs)
     identity = IdentitySettings.from_env(env, on_localhost=not settings.is_public)
-    database, last_seq = await check_database(env, settings)
+    database, _ = await check_database(env, settings)
+
+    async def last_seq() -> int | None:
+        return (await check_database(env, settings))[1]
+
     deployment = Deployment(
         hostname=settings.hostname,
         public_url=settings.public_url,

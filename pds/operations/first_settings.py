@@ -11,6 +11,7 @@ from pds.mail.settings import MailSettings
 
 HEADING = "# Settings of this server. docs/settings.md lists them all. Keep this file private.\n"
 
+_SENDER = "noreply@"
 # What it takes to be part of the Bluesky network.
 _DEFAULTS = {
     "PDS_DID_PLC_URL": PUBLIC_DIRECTORY,
@@ -27,15 +28,17 @@ _DEFAULTS = {
 
 def first_settings(chosen: Mapping[str, str], existing: Mapping[str, str]) -> dict[str, str]:
     """What was chosen wins over what a file already held, and that over the defaults."""
-    values = dict(Env({**existing, **Env(chosen).values}).values)
-    values["PDS_HOSTNAME"] = chosen["PDS_HOSTNAME"].strip().lower().removeprefix("http://")
+    typed = chosen["PDS_HOSTNAME"].strip().lower().removeprefix("http://")
+    hostname = Settings.from_env(Env({"PDS_HOSTNAME": typed})).hostname
+    values = dict(Env({**_renamed(existing, hostname), **Env(chosen).values}).values)
+    values["PDS_HOSTNAME"] = hostname
     settings = Settings.from_env(Env(values))
     if not settings.is_public:
         raise OperatorError("give a public hostname; on localhost `pds serve` needs no settings")
     if not has_usable_tld(settings.hostname):
         raise OperatorError(f"the network accepts no handles under {settings.hostname}")
     if "PDS_EMAIL_SMTP_URL" in values and "PDS_EMAIL_FROM" not in values:
-        values.setdefault("PDS_EMAIL_FROM_ADDRESS", f"noreply@{settings.hostname}")
+        values.setdefault("PDS_EMAIL_FROM_ADDRESS", f"{_SENDER}{hostname}")
     MailSettings.from_env(Env(values))
 
     tidied = {
@@ -45,3 +48,12 @@ def first_settings(chosen: Mapping[str, str], existing: Mapping[str, str]) -> di
         "PDS_DATA_DIRECTORY": str(settings.data_directory),
     }
     return tidied | _DEFAULTS | values | tidied
+
+
+def _renamed(existing: Mapping[str, str], hostname: str) -> dict[str, str]:
+    """What only followed from the hostname goes on following it, as when a typo is mended."""
+    values = dict(existing)
+    for name, prefix in (("PDS_SERVICE_HANDLE_DOMAINS", "."), ("PDS_EMAIL_FROM_ADDRESS", _SENDER)):
+        if values.get(name) == f"{prefix}{existing.get('PDS_HOSTNAME')}":
+            values[name] = f"{prefix}{hostname}"
+    return values

@@ -29,6 +29,9 @@ class SkewedClock(Clock):
 
 @pytest.fixture
 def deployment(tmp_path):
+    async def last_seq():
+        return 100
+
     return Deployment(
         hostname=HOST,
         public_url=f"https://{HOST}",
@@ -39,7 +42,7 @@ def deployment(tmp_path):
         relays=("https://relay.example.com",),
         mail=None,
         folders=(tmp_path,),
-        last_seq=100,
+        last_seq=last_seq,
     )
 
 
@@ -177,6 +180,17 @@ async def test_a_relay_is_asked_about_us(
     relay.route("GET", HOST_STATUS, status=status, json=answer)
     assert_finds(await services.check_relays(deployment, world), verdict, words)
     assert relay.requests[0].query == {"hostname": [HOST]}
+
+
+async def test_a_write_during_the_check_is_no_rollback(deployment, world, mock_internet):
+    relay = mock_internet.host("relay.example.com")
+    relay.route("GET", HOST_STATUS, json={"hostname": HOST, "seq": 101})
+
+    async def last_seq():
+        return 100 + len(relay.requests)
+
+    busy = replace(deployment, last_seq=last_seq)
+    assert_finds(await services.check_relays(busy, world), Verdict.OK, "follows")
 
 
 @pytest.mark.parametrize(

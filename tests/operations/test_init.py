@@ -69,3 +69,33 @@ def test_an_existing_file_changes_only_by_force_and_keeps_its_secrets(init, tmp_
     written = read_env_file(tmp_path / "pds.env")
     assert written["PDS_HOSTNAME"] == "pds.example.com"
     assert (written["PDS_MASTER_SECRET"], written["PDS_INVITE_REQUIRED"]) == ("precious", "false")
+
+
+@pytest.mark.parametrize(
+    ("options", "domains"), [([], ".pds.example.com"), (["--handle-domain", "a.com"], ".a.com")]
+)
+def test_mending_the_hostname_mends_what_followed_from_it(init, tmp_path, options, domains):
+    init("psd.example.com", "--smtp-url", "smtps://smtp.example.com", *options)
+    init("pds.example.com", "--force")
+    written = read_env_file(tmp_path / "pds.env")
+    assert written["PDS_SERVICE_HANDLE_DOMAINS"] == domains
+    assert written["PDS_EMAIL_FROM_ADDRESS"] == "noreply@pds.example.com"
+
+
+@pytest.mark.parametrize("name", [".env", "named.env"])
+def test_it_changes_the_file_that_the_server_reads(init, tmp_path, monkeypatch, name):
+    (tmp_path / name).write_text("PDS_MASTER_SECRET=precious\n")
+    if name != ".env":
+        monkeypatch.setenv("PDS_ENV_FILE", name)
+    assert f"{name} already exists" in init("pds.example.com").output
+    init("pds.example.com", "--force")
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    written = read_env_file(tmp_path / name)
+    assert written["PDS_HOSTNAME"] == "pds.example.com"
+    assert written["PDS_MASTER_SECRET"] == "precious"
+
+
+def test_the_data_of_a_trial_on_localhost_is_pointed_out(init, tmp_path):
+    (tmp_path / "data/postgres").mkdir(parents=True)
+    assert "already holds a server" in init("pds.example.com").stderr
+    assert init("pds.example.com", "--force").stderr == ""

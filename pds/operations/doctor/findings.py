@@ -1,6 +1,7 @@
 """What the checks are given, and what they answer."""
 
 import ssl
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -52,7 +53,8 @@ class Deployment:
     relays: tuple[str, ...]
     mail: MailRoute | None
     folders: tuple[Path, ...]
-    last_seq: int | None = None
+    last_seq: Callable[[], Awaitable[int | None]]
+    """Reads the log's head, or None if it cannot."""
 
     @property
     def is_local(self) -> bool:

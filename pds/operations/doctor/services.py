@@ -73,8 +73,9 @@ async def _check_relay(relay: str, server: Deployment, world: World) -> Finding:
         return warning(summary, "Check that PDS_CRAWLERS names a relay; older ones lack this.")
 
     seq, status = answer.get("seq"), answer.get("status", "active")
-    if isinstance(seq, int) and server.last_seq is not None and seq > server.last_seq:
-        summary = f"{relay} is at seq {seq}, ahead of this server's {server.last_seq}"
+    # Read after the relay's, or a write in between would look like a rollback.
+    if isinstance(seq, int) and (ours := await server.last_seq()) is not None and seq > ours:
+        summary = f"{relay} is at seq {seq}, ahead of this server's {ours}"
         return failure(summary, f"It ignores new events until you run `pds resync --above {seq}`.")
     if status in ("banned", "throttled"):
         verdict = failure if status == "banned" else warning
