@@ -22,6 +22,7 @@ from pds.reference_import.settings import JWT_SECRET, Handover, hand_over, is_wi
 from pds.terminal import printable
 
 _ROTATION_KEY = "PDS_PLC_ROTATION_KEY_K256_PRIVATE_KEY_HEX"
+_PLACES = ("PDS_DATABASE_URL", "PDS_BLOBSTORE_")
 
 
 @click.command("import-reference")
@@ -89,6 +90,10 @@ def _leave_settings(handover: Handover, layout: Layout, has_env_file: bool) -> N
     if not handover.to_keep:
         return
     path, advice = Path("pds.env").absolute(), "`pds serve` reads it from this folder"
+    # Without one of these, it would start an empty server or find no blobs.
+    places = [name for name in handover.ours.values if name.startswith(_PLACES)]
+    if places:
+        advice += f", and also needs {', '.join(sorted(places))} from your environment"
     if (
         has_env_file
         or os.path.lexists(path)

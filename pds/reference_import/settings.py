@@ -22,7 +22,13 @@ _STORAGE = (
 )
 _BLOB_FOLDERS = ("PDS_BLOBSTORE_DISK_LOCATION", "PDS_BLOBSTORE_DISK_TMP_LOCATION")
 # Clients and the network notice if one of these changes.
-_IDENTITY = ("PDS_HOSTNAME", "PDS_SERVICE_DID", "PDS_DID_PLC_URL", JWT_SECRET)
+_IDENTITY = (
+    "PDS_HOSTNAME",
+    "PDS_SERVICE_DID",
+    "PDS_SERVICE_HANDLE_DOMAINS",
+    "PDS_DID_PLC_URL",
+    JWT_SECRET,
+)
 # What the reference does unasked, and we do not.
 _HABITS = {"PDS_REFRESH_GRACE_SECONDS": "7200", "PDS_INVITE_REQUIRED": "true"}
 

@@ -99,6 +99,11 @@ def test_the_source_is_untouched_and_everything_is_counted(imported):
     assert "Not carried" not in imported.output
 
 
+def test_a_database_that_the_written_settings_lack_is_pointed_out(imported):
+    assert "PDS_DATABASE_URL" not in read_env_file(imported.home / "pds.env")
+    assert "also needs PDS_DATABASE_URL from your environment" in imported.output
+
+
 def test_repositories_keep_their_heads_and_records(server, made):
     for name, head in made.heads.items():
         repo = export(server.admin, made.did(name))
@@ -297,10 +302,14 @@ def test_missing_secrets_are_named(move):
 
 
 def test_the_operators_own_settings_file_is_kept(move):
-    (move.home / "pds.env").write_text("PDS_HOSTNAME=other.example.com\n")
+    own = "PDS_HOSTNAME=other.example.com\nPDS_SERVICE_HANDLE_DOMAINS=.other.example.com\n"
+    (move.home / "pds.env").write_text(own)
+    with (move.source / "pds.env").open("a") as settings:
+        settings.write("PDS_SERVICE_HANDLE_DOMAINS=.test\n")
     result = move.run()
     assert "PDS_HOSTNAME differs" in result.stderr
-    assert (move.home / "pds.env").read_text() == "PDS_HOSTNAME=other.example.com\n"
+    assert "PDS_SERVICE_HANDLE_DOMAINS differs" in result.stderr
+    assert (move.home / "pds.env").read_text() == own
     assert "PDS_JWT_SECRET" in read_env_file(move.home / "data/reference-settings.env")
 
 
