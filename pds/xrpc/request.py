@@ -89,8 +89,8 @@ class Request:
 
     async def wait_for_disconnect(self) -> None:
         """Discards whatever is left of the body."""
-        while (await self._receive())["type"] == "http.request":
-            pass
+        while (message := await self._receive())["type"] == "http.request":
+            self.body_is_read = not message.get("more_body")
 
 
 class BodyChunks:

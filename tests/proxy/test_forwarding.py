@@ -131,7 +131,9 @@ def test_head_gets_the_headers_alone(app_view, member):
         (Response(hang_up=True), 502, "UpstreamFailure"),
     ],
 )
-def test_errors_arrive_as_xrpc_errors(app_view, member, sent, status, error):
+def test_errors_arrive_as_xrpc_errors(app_view, member, monkeypatch, sent, status, error):
+    # An answer that waited for more of a finished request would now never come.
+    monkeypatch.setattr("pds.xrpc.router._DISCARD_SECONDS", 3600)
     app_view.answer(METHOD, lambda _: sent)
     assert refusal(member.get(METHOD)) == (status, error)
 
