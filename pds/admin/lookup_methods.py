@@ -42,6 +42,9 @@ def register(xrpc: Router, db: Reader, invites: InviteViews) -> None:
     async def get_account_infos(params: GetAccountInfos) -> dict[str, Any]:
         return {"infos": await account_views(await find_accounts(db, [*params.dids]), invites)}
 
+    # Ozone's moderators send this to their moderation service.
+    xrpc.leave_to_named_service("com.atproto.admin.searchAccounts")
+
     @xrpc.query("com.atproto.admin.searchAccounts", auth=MODERATOR)
     async def search(params: SearchAccounts) -> dict[str, Any]:
         found = await search_accounts(

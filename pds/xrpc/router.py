@@ -14,7 +14,7 @@ from typing import Any, TypeVar, get_type_hints
 import trio
 
 from pds.auth.authenticator import Authenticator
-from pds.auth.caller import PUBLIC, Caller, Policy
+from pds.auth.caller import ANONYMOUS, PUBLIC, Caller, Policy
 from pds.errors import InvalidRequest, NotImplementedHere, Overloaded, Refusal
 from pds.protocol.errors import ProtocolError
 from pds.protocol.syntax import parse_nsid
@@ -60,6 +60,7 @@ class Router:
         self.stopping = trio.Event()
         self._authenticator = authenticator
         self._fallback: Method | None = None
+        self._left_to_named_services: set[str] = set()
         self._handlers_running = 0
 
     def query(self, nsid: str, *, auth: Policy) -> Callable[[Handler], Handler]:
@@ -76,6 +77,10 @@ class Router:
     def fallback(self, *, auth: Policy) -> Callable[[Handler], Handler]:
         """For every valid NSID that has no method of its own."""
         return self._register("*", ("GET", "HEAD", "POST"), auth)
+
+    def leave_to_named_service(self, nsid: str) -> None:
+        """For a method that other services answer too: `atproto-proxy` sends it to the fallback."""
+        self._left_to_named_services.add(nsid)
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
@@ -119,8 +124,10 @@ class Router:
             raise Overloaded
         caller = None
         try:
-            method = self._method_for(request.nsid, verb)
+            method = self._method_for(request, verb)
             caller = await self._authenticator.authenticate(request, method.auth)
+            if caller is not ANONYMOUS:
+                request.response_headers["cache-control"] = "private"
             if method.params:
                 arguments["params"] = method.params.from_query(request.query)
             if method.body:
@@ -143,9 +150,12 @@ class Router:
         finally:
             self._handlers_running -= load
 
-    def _method_for(self, nsid: str, verb: str) -> Method:
+    def _method_for(self, request: Request, verb: str) -> Method:
+        nsid = request.nsid
         method = self.methods.get(nsid)
-        if method is None:
+        if method is None or (
+            nsid in self._left_to_named_services and request.headers.get("atproto-proxy")
+        ):
             parse_nsid(nsid)
             if (method := self._fallback) is None:
                 raise NotImplementedHere(f"Method not implemented: {nsid}")

@@ -102,6 +102,15 @@ def test_local_methods_are_answered_here_whatever_the_header(app_view, member):
     assert app_view.requests == []
 
 
+def test_a_moderators_search_goes_to_the_service_that_the_header_names(network, member):
+    search = "com.atproto.admin.searchAccounts"
+    ozone = network.stranger("ozone.example.com", "atproto_labeler")
+    ozone.answer(search, json={"accounts": []})
+    assert through(member, f"{ozone.did}#atproto_labeler").query(search) == {"accounts": []}
+    assert member.get(search).is_client_error
+    assert ozone.callers == [member.did]
+
+
 @pytest.mark.parametrize(
     "method", ["com.atproto.server.getsession", "COM.atproto.identity.updateHandle"]
 )
