@@ -137,12 +137,12 @@ class SignUps:
         email = None if applicant.email is None else parse_email(applicant.email)
         if applicant.password is not None:
             check_new_password(applicant.password)
+        now = self._journal.clock.now()  # First, so that no event of the account predates it.
         founding = await found()
         did, password = founding.did, applicant.password
         await self._check_unclaimed(founding, email)
         password_hash = None if password is None else Hashed(await self._hasher.hash(password))
 
-        now = self._journal.clock.now()
         created = AccountCreated(
             did=did,
             at=now,

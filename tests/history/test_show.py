@@ -53,6 +53,11 @@ def test_the_time_that_the_log_prints_includes_its_event(server, user):
     assert show(server, user, "--at", time, "--collection", "com.example.other")["records"] == []
 
 
+def test_the_account_exists_at_the_time_of_each_event_of_its_sign_up(server, user):
+    for event in server.events(user.did):
+        assert show(server, user, "--at", format_datetime(event.at))["account"]["handle"]
+
+
 def test_the_plain_form_shows_no_secret_and_lets_no_text_act_on_the_terminal(server, user):
     made = user.call("com.atproto.server.createAppPassword", name="right\u202eto left")
     written = put(user, "note", "\x1b[2J\x9b cleared")
