@@ -6,7 +6,6 @@ We write `scrypt:v1:N:r:p:<salt>:<hash>` (base64), and also read the reference's
 import base64
 import hashlib
 import hmac
-import os
 import secrets
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -80,10 +79,7 @@ def _parse(stored: str) -> tuple[_Recipe, bytes] | None:
 class PasswordHasher:
     """Runs scrypt on a few threads, and sheds load rather than queue without end."""
 
-    def __init__(
-        self, cost: int = 2**15, *, threads: int | None = None, max_waiting: int = 256
-    ) -> None:
-        threads = threads or min(4, os.cpu_count() or 1)
+    def __init__(self, cost: int = 2**15, *, threads: int = 2, max_waiting: int = 256) -> None:
         self._cost = cost
         self._threads = trio.CapacityLimiter(threads)
         self._capacity = threads + max_waiting

@@ -10,7 +10,7 @@ from projections.projection import event_of
 
 _PAGE_FRAMES = 200
 _PAGE_BYTES = 1_000_000
-_CACHE_BYTES = 24_000_000
+_CACHE_BYTES = 16_000_000
 
 
 class FrameSource:

@@ -6,7 +6,7 @@ from pds.protocol.cid import Cid, cid_for_cbor, format_cid
 from pds.protocol.errors import ProtocolError
 from pds.protocol.mst.node import EMPTY_NODE, EMPTY_ROOT, Node, decode_node
 
-_GENERATION_SIZE = 16_384
+_GENERATION_SIZE = 8_192
 
 
 class MissingNodes(ProtocolError):
