@@ -91,10 +91,14 @@ async def log_growth(folder, scale):
         rows = [await compare_writes("createRecord", *probes)]
         stored = [stored_bytes(server) for server in (small, large)]
         progress("Replaying")
-        peaks = [replay_peak_bytes(server) for server in (small, large)]
+        seconds, peaks = zip(*map(replay_cost, (small, large)), strict=True)
     rows.append(["Start-up", *(f"{s:.2f} s" for s in starts), f"{starts[1] / starts[0]:.2f}x"])
     rows.append(
         ["`pds replay`, peak memory", *map(megabytes, peaks), f"{peaks[1] / peaks[0]:.2f}x"]
+    )
+    rates = [size / each for size, each in zip(sizes, seconds, strict=True)]
+    rows.append(
+        ["`pds replay`, events a second", *map(figure, rates), f"{rates[1] / rates[0]:.2f}x"]
     )
     for column, title in enumerate(("Bytes a commit, log", "Bytes a commit, all tables")):
         each = [total[column] / size for total, size in zip(stored, sizes, strict=True)]
@@ -124,10 +128,12 @@ def stored_bytes(server):
         ).fetchone()
 
 
-def replay_peak_bytes(server):
+def replay_cost(server):
+    """The whole command's seconds, and its peak bytes."""
+    started = time.perf_counter()
     _, status, resources = os.wait4(server.spawn("replay").pid, 0)
     assert status == 0, server.output
-    return resources.ru_maxrss * 1024
+    return time.perf_counter() - started, resources.ru_maxrss * 1024
 
 
 async def mixed_load(folder, minutes):
