@@ -2,8 +2,10 @@
 
 import trio
 from quart import Blueprint, Response, request
+from quart.wrappers import BaseRequestWebsocket
 from quart_trio import QuartTrio
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import BadHost, HTTPException
+from werkzeug.routing import MapAdapter
 
 from pds.xrpc.failures import failure_response
 from pds.xrpc.response import cors_headers, preflight_headers
@@ -12,8 +14,19 @@ MAX_BODY_BYTES = 1_000_000
 _READ_SECONDS = 5
 
 
+class _Site(QuartTrio):
+    def create_url_adapter(self, request: BaseRequestWebsocket | None) -> MapAdapter | None:
+        """Routes do not depend on Host, but one such as "a..b" fails before any error handler."""
+        try:
+            return super().create_url_adapter(request)
+        except BadHost:
+            assert request is not None
+            request.host = ""  # As Werkzeug reads a Host with forbidden characters.
+            return super().create_url_adapter(request)
+
+
 def create_site() -> QuartTrio:
-    site = QuartTrio("pds", static_folder=None, template_folder=None)
+    site = _Site("pds", static_folder=None, template_folder=None)
     site.config.update(MAX_CONTENT_LENGTH=MAX_BODY_BYTES, RESPONSE_TIMEOUT=None)
 
     @site.errorhandler(Exception)

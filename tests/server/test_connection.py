@@ -100,6 +100,12 @@ def test_malformed_http_gets_a_4xx_and_the_server_carries_on(server, request_byt
     assert server.get("_health").status_code == 200
 
 
+@pytest.mark.parametrize("host", ["a..test", ".test", "a" * 64 + ".test", "a b"])
+def test_a_host_that_is_no_name_changes_no_route(server, host):
+    assert server.http.get("/tos", headers={"host": host}).status_code == 200
+    assert server.http.get("/.well-known/atproto-did", headers={"host": host}).status_code == 404
+
+
 def test_a_client_that_leaves_in_mid_body_writes_nothing(server, user):
     with connect(server) as connection:
         connection.sendall(create_record_request(user)[:-5])
