@@ -11,13 +11,17 @@ from pds.protocol.errors import ProtocolError
 
 MAX_DOCUMENT_BYTES = 64 * 1024
 
-_DID_WEB = re.compile(r"did:web:(?P<host>[A-Za-z0-9.-]+)(?:%3[Aa](?P<port>[0-9]{1,5}))?")
+_LABEL = r"[A-Za-z0-9-]{1,63}"
+_DID_WEB = re.compile(
+    rf"did:web:(?P<host>{_LABEL}(?:\.{_LABEL})*)(?:%3[Aa](?P<port>[1-9][0-9]{{0,4}}))?"
+)
+_MAX_PORT = 65_535
 
 
 def document_url(did: str) -> str:
     match = _DID_WEB.fullmatch(did)
-    if match is None:
-        raise DidNotFound(did, "a did:web must name a host and no path")
+    if match is None or int(match["port"] or 0) > _MAX_PORT:
+        raise DidNotFound(did, "a did:web must name a valid host and port, and no path")
     host, port = match["host"].lower(), match["port"]
     if host != "localhost" and not has_usable_tld(host):
         raise DidNotFound(did, "its top-level domain is not allowed")

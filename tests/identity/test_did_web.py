@@ -60,7 +60,13 @@ def test_only_localhost_is_read_over_plain_http():
     assert document_url("did:web:localhost.example.com").startswith("https://")
 
 
-@pytest.mark.parametrize("name", ["example.com:user", "example.com%2Fa", "a%40b.com", "a.local"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("example.com:user", "example.com%2Fa", "a%40b.com", "a.local"),
+        *("a..com", f"{'a' * 64}.com", "example.com%3A0", "example.com%3A99999"),
+    ],
+)
 def test_a_did_that_names_more_than_a_public_host_is_not_fetched(name):
     with pytest.raises(DidNotFound):
         document_url(f"did:web:{name}")
