@@ -20,12 +20,14 @@ from tests.support.waiting import wait_until
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
 HOLDER = """
-import signal, sys, pathlib
+import select, signal, sys, pathlib
 from pds.postgres.embedded import embedded_postgres
 signal.signal(signal.SIGINT, lambda *_: print("interrupted", flush=True))
 with embedded_postgres(pathlib.Path(sys.argv[1])) as url:
     print(url, flush=True)
-    sys.stdin.read()
+    # A signal that comes just before an endless wait is handled only after it.
+    while not select.select([sys.stdin], [], [], 0.05)[0]:
+        pass
 """
 
 # Imports come first, because Python itself may be in a folder that only root can read.
