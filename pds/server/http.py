@@ -15,6 +15,7 @@ from pds.app import App
 from pds.server.connection import Connection
 
 DRAIN_SECONDS = 10
+PING_SECONDS = 30
 
 Listener = socket.socket | trio.abc.Listener[trio.SocketStream]
 
@@ -80,6 +81,6 @@ def _config() -> Config:
     config.include_server_header = False
     config.keep_alive_timeout = 130  # Longer than Caddy's and nginx's, so they close first.
     config.keep_alive_max_requests = 2**31
-    config.websocket_ping_interval = 30
+    config.websocket_ping_interval = PING_SECONDS
     config.websocket_max_message_size = 65_536
     return config

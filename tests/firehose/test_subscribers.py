@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 from websockets.exceptions import ConnectionClosed
+from websockets.frames import Opcode
+from websockets.sync.client import ClientConnection
 
 from pds.firehose.wiring import firehose
 from tests.support.firehose import backfill, subscribe
@@ -91,6 +93,19 @@ def test_pings_are_answered_and_other_messages_ignored(server, user):
         assert subscriber.connection.ping().wait(30)
         assert user.create()["commit"]["rev"] == subscriber.next()["rev"]
     wait_until(lambda: firehose(server.app).subscribers == 0)
+
+
+def test_a_quiet_subscriber_is_pinged_again_and_again(start_server, monkeypatch):
+    monkeypatch.setattr("pds.server.http.PING_SECONDS", 0.01)
+    opcodes = []
+
+    class Watching(ClientConnection):
+        def process_event(self, event):
+            opcodes.append(getattr(event, "opcode", None))
+            super().process_event(event)
+
+    with subscribe(start_server(), create_connection=Watching):
+        wait_until(lambda: opcodes.count(Opcode.PING) >= 3)
 
 
 def test_a_stop_closes_subscriptions_properly(start_server):
