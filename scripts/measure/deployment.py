@@ -4,14 +4,14 @@ import asyncio
 import os
 import secrets
 import signal
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import psutil
 import psycopg
 
 from pds.postgres.embedded import embedded_postgres, postmaster_pid
 from scripts.measure.wire import Connection, Refused, query
-from tests.support.processes import ServeProcess
+from tests.support.processes import ServeProcess, kill_all
 
 WORKERS = 2
 RECOVERY_SECONDS = 90
@@ -59,7 +59,7 @@ class Deployment:
     def kill_postgres(self):
         """Every process of it at once. It stays down until `start_postgres`."""
         postmaster = psutil.Process(postmaster_pid(self._folder))
-        _kill([postmaster, *postmaster.children()])
+        kill_all([postmaster, *postmaster.children()])
         self._postgres.close()
 
     def kill_backend(self, chance):
@@ -67,20 +67,20 @@ class Deployment:
         with psycopg.connect(self.database_url) as connection:
             pids = {pid for (pid,) in connection.execute(f"SELECT pid {_CLIENTS}")}
         children = psutil.Process(postmaster_pid(self._folder)).children()
-        _kill([chance.choice([child for child in children if child.pid in pids])])
+        kill_all([chance.choice([child for child in children if child.pid in pids])])
 
     def cut_connections(self):
         with psycopg.connect(self.database_url) as connection:
             connection.execute(f"SELECT pg_terminate_backend(pid) {_CLIENTS}")
 
     def kill_worker(self, chance):
-        _kill([chance.choice(chance.choice(self.nodes).workers())])
+        kill_all([chance.choice(chance.choice(self.nodes).workers())])
 
     def kill_node(self, chance, *, with_workers):
         node = chance.choice(self.nodes)
         workers = node.workers()
         os.kill(node.pid, signal.SIGKILL)
-        _kill(workers if with_workers else [])
+        kill_all(workers if with_workers else [])
         node.process.wait()
         node.launch()
 
@@ -100,9 +100,3 @@ async def _answers(port):
     except (OSError, Refused):
         return False
     return True
-
-
-def _kill(processes):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()

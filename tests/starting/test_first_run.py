@@ -12,7 +12,7 @@ from websockets.exceptions import ConnectionClosed
 from pds.postgres.embedded import postmaster_pid
 from tests.support.client import Client, User
 from tests.support.firehose import subscribe
-from tests.support.processes import ServeProcess, has_ended
+from tests.support.processes import ServeProcess, has_ended, kill_all
 from tests.support.waiting import wait_until
 
 ACCOUNT = {"handle": "first.test", "email": "first@example.com", "password": "a first password"}
@@ -119,8 +119,7 @@ def test_postgres_is_restarted_while_serving(running, owner):
 
 def test_after_everything_is_killed_it_starts_again_with_its_data_and_secrets(running, owner):
     written = owner.create({"text": "before the crash"})
-    for process in [psutil.Process(running.pid), *family_of(running)]:
-        process.kill()
+    kill_all([psutil.Process(running.pid), *family_of(running)])
     running.process.wait()
     owner.disconnect()
     running.launch().wait_until_ready()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -123,6 +124,13 @@ class ServeProcess:
             if not name.startswith("PDS_") and name != "PYTHONPATH"
         }
         return inherited | self._search_path | self.settings
+
+
+def kill_all(processes):
+    """Some may end by themselves when the first do."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 def _is_worker(process):
