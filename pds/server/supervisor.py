@@ -102,7 +102,7 @@ class Supervisor:
 
 @asynccontextmanager
 async def _worker(env: Env) -> AsyncIterator[tuple[trio.Process, Channel]]:
-    """Closing its standard input stops a worker, so none outlives even a killed supervisor."""
+    """A worker also stops when its standard input ends, so none outlives a killed supervisor."""
     ours, theirs = socket.socketpair()
     with ours:
         with theirs:
@@ -120,11 +120,12 @@ async def _worker(env: Env) -> AsyncIterator[tuple[trio.Process, Channel]]:
             yield process, Channel(ours)
         finally:
             with trio.CancelScope(shield=True):
-                await process.stdin.aclose()
+                process.terminate()
                 with trio.move_on_after(_STOP_SECONDS):
                     await process.wait()
                 process.kill()
                 await process.wait()
+                await process.stdin.aclose()
 
 
 def _ending(process: trio.Process) -> str:

@@ -1,6 +1,7 @@
 """One serving process. The supervisor runs this module, with its channel as the argument."""
 
 import json
+import os
 import socket
 import sys
 from collections.abc import Callable, Sequence
@@ -16,6 +17,8 @@ from pds.server.greeting import greeting
 from pds.server.handoff import Channel, Report
 from pds.server.http import serve
 from pds.server.stopping import stop_requests
+
+_DYING_SECONDS = 3
 
 
 async def work(
@@ -42,8 +45,14 @@ async def work(
 
 async def _work_for_supervisor(env: Env, channel: Channel) -> None:
     async def stop_with_supervisor() -> None:
+        supervisor = os.getppid()
         # It writes nothing more, and the pipe closes however it ends.
         await trio.lowlevel.wait_readable(sys.stdin)
+        # The kernel drops its hold on the embedded Postgres a moment later. Were we all to leave
+        # before that, none would be the last, and Postgres would run on.
+        with trio.move_on_after(_DYING_SECONDS):
+            while os.getppid() == supervisor:  # noqa: ASYNC110
+                await trio.sleep(0.01)
         stop.set()
 
     async with stop_requests() as stop, open_plain_nursery() as nursery:
