@@ -82,9 +82,7 @@ class EventLog:
             WITH later AS (SELECT position FROM events WHERE time > $1 ORDER BY time LIMIT 1000)
             SELECT coalesce(max(position), 0) FROM events
             WHERE position < (SELECT coalesce(min(position), $2::bigint) FROM later)"""
-        # Times are shown to the millisecond, and one copied from an entry must include it.
-        time = time.replace(microsecond=time.microsecond // 1000 * 1000 + 999)
-        return int(await self._reader.value(sql, time, END))
+        return int(await self._reader.value(sql, end_of_millisecond(time), END))
 
     async def scan(
         self,
@@ -115,6 +113,11 @@ class EventLog:
         await self._reader.scan(query, collect)
         if batch:
             await consume(batch)
+
+
+def end_of_millisecond(time: datetime) -> datetime:
+    """Times are shown to the millisecond, and one copied from an entry must include it."""
+    return time.replace(microsecond=time.microsecond // 1000 * 1000 + 999)
 
 
 async def listen(connection: Connection, names: Collection[str]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from eventstore.log import Entry
+from eventstore.log import Entry, end_of_millisecond
 from pds.history.moment import Moment
 from schema.codec import event_types
 from schema.events.accounts import AccountCreated, AccountDeleted
@@ -14,8 +14,7 @@ from schema.events.repo import RepoCommit, RepoPartImported
 def is_after(entry: Entry, moment: Moment) -> bool:
     if isinstance(moment, int):
         return entry.position > moment
-    # Times are shown to the millisecond, and one copied from an entry must include it.
-    return entry.time.replace(microsecond=entry.time.microsecond // 1000 * 1000) > moment
+    return entry.time > end_of_millisecond(moment)
 
 
 class Cutoff:
